@@ -1,0 +1,53 @@
+import type { RefusalCode } from '../../policy/refusal.ts';
+
+/** Names and values in turn, in the order and spelling of the wire, one character for each byte. */
+export type RawHeaders = readonly string[];
+
+/** The head of a request, whichever protocol carried it. */
+export interface InboundRequest {
+  method: string;
+  /** As in the request line, query included. */
+  target: string;
+  headers: RawHeaders;
+  /** The socket's peer. */
+  peerAddress: string;
+  /** The app's port that the request is meant for. */
+  port: number;
+}
+
+/** Leave to forward one request. Only the gate makes these. */
+export interface Permit {
+  readonly kind: 'permit';
+  /** The path that was judged, and the query as it came. */
+  readonly target: string;
+  /** The caller's headers less those that the gate removed. Hop-by-hop headers are the transport's to drop. */
+  readonly headers: RawHeaders;
+  /** Written last, after hop-by-hop headers are gone, so that `Connection` cannot strip them. */
+  readonly identityHeaders: RawHeaders;
+  /** Whether a name must not reach the app from this caller. For request trailers. */
+  isReserved(name: string): boolean;
+}
+
+/** A whole answer, given in the app's place. The transport adds the framing headers. */
+export interface Refusal {
+  readonly kind: 'refusal';
+  readonly code: RefusalCode;
+  readonly status: number;
+  readonly headers: RawHeaders;
+  readonly body: Buffer;
+}
+
+export type Verdict = Permit | Refusal;
+
+/** All that a transport knows of authorization. */
+export interface Gate {
+  /** Never throws or rejects. Synchronous when memory holds the answer. */
+  judge(request: InboundRequest): Verdict | Promise<Verdict>;
+  /** The answer for a failure that the transport met. `cause` is for the log alone. */
+  refuse(code: RefusalCode, cause: string): Refusal;
+  /**
+   * Called once for each request, when its response head is sent or the caller has left.
+   * `failure` is the refusal that took the place of a permitted request's response.
+   */
+  record(verdict: Verdict, seconds: number, failure?: Refusal): void;
+}
