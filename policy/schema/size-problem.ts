@@ -1,0 +1,27 @@
+import type { Problem } from '../problem.ts';
+
+export const MAX_DEPTH = 32;
+export const MAX_VALUES = 500_000;
+
+/** Refuses what zod should never be given. The walk ends at the limits, so cycles and shared values are safe too. */
+export function sizeProblem(root: unknown): Problem | undefined {
+  const path: (string | number)[] = [];
+  let values = 0;
+
+  function visit(value: unknown): Problem | undefined {
+    if (++values > MAX_VALUES) return { path: [], message: `holds more than ${MAX_VALUES} values: split it up` };
+    if (typeof value !== 'object' || value === null) return undefined;
+    if (path.length === MAX_DEPTH) return { path, message: `is nested more than ${MAX_DEPTH} levels deep` };
+    for (const [step, child] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
+      path.push(step);
+      // zod drops this key without a word, which would widen a label selector.
+      if (step === '__proto__') return { path, message: 'is not allowed as a name' };
+      const problem = visit(child);
+      if (problem) return problem;
+      path.pop();
+    }
+    return undefined;
+  }
+
+  return visit(root);
+}
