@@ -1,0 +1,6 @@
+/** For one call: to prepare, to open, to append or to close. */
+export const CALL_TIMEOUT_MS = 15_000;
+
+/** Appends that one writer has sent and not yet seen stored. One more fails the writer. */
+export const MAX_PENDING_APPENDS = 10_000;
+export const MAX_PENDING_BYTES = 64 * 1024 * 1024;
