@@ -1,0 +1,161 @@
+import type { Identity } from '../identity/identity.ts';
+import type { SecurityEvent } from './event.ts';
+import { EXPIRING, type FactBatch, type FactKind, type Field, factsOf, keyOf } from './facts.ts';
+
+interface Table {
+  readonly kind: FactKind;
+  readonly fields: Field[];
+  /** The fields, joined: a lift is looked up in the table of the same shape. */
+  readonly shape: string;
+  readonly times: Map<string, number>;
+  readonly roles: Map<string, string[]>;
+}
+
+/** What the security events have established. It is exact: only the horizon removes anything. */
+export class EventState {
+  readonly #tables = new Map<FactKind, Map<string, Table>>();
+  #horizon = 0;
+  #sweep: Iterator<void> | undefined;
+
+  /** Tokens issued before this are refused, so revocations before it can go. */
+  get horizon(): number {
+    return this.#horizon;
+  }
+
+  get size(): number {
+    return this.#allTables().reduce((sum, { times }) => sum + times.size, 0);
+  }
+
+  apply(event: SecurityEvent): void {
+    for (const batch of factsOf(event)) this.merge(batch);
+  }
+
+  merge({ kind, fields, keys, times, roles }: FactBatch): void {
+    const table = this.#tableFor(kind, fields);
+    keys.forEach((key, at) => {
+      const time = times[at] ?? 0;
+      const known = table.times.get(key) ?? Number.NEGATIVE_INFINITY;
+      if (time < known || this.#isExpired(kind, time)) return;
+      table.times.set(key, time);
+      const given = roles?.[at];
+      if (given) table.roles.set(key, commonRoles(given, time === known ? table.roles.get(key) : undefined));
+    });
+  }
+
+  advanceHorizon(horizon: number): void {
+    this.#horizon = Math.max(this.#horizon, horizon);
+  }
+
+  /** Frees what the horizon has passed, looking at no more than `budget` facts, so that no request waits on it. */
+  sweep(budget: number): void {
+    this.#sweep ??= this.#expiredFactRemover();
+    for (let step = 0; step < budget && this.#sweep; step++) {
+      if (this.#sweep.next().done) this.#sweep = undefined;
+    }
+  }
+
+  /** Every fact in force, in batches of about `batchBytes` of JSON. The state may change between two batches. */
+  *batches(batchBytes: number): Generator<FactBatch> {
+    for (const { kind, fields, times, roles } of this.#allTables()) {
+      const empty = (): FactBatch => ({ kind, fields, keys: [], times: [], ...(kind === 'roles' && { roles: [] }) });
+      let batch = empty();
+      let bytes = 0;
+      for (const [key, time] of times) {
+        if (this.#isExpired(kind, time)) continue;
+        const held = roles.get(key) ?? [];
+        batch.keys.push(key);
+        batch.times.push(time);
+        batch.roles?.push(held);
+        bytes += key.length + 17 + held.join('","').length;
+        if (bytes < batchBytes) continue;
+        yield batch;
+        batch = empty();
+        bytes = 0;
+      }
+      if (batch.keys.length > 0) yield batch;
+    }
+  }
+
+  isRevoked(identity: Identity): boolean {
+    const { lifetime } = identity;
+    if (!lifetime) return this.#isMarked(identity, 'revoked', 'restored');
+    return (
+      this.#someFact('ended', identity, () => true) ||
+      this.#someFact('revoked', identity, (time) => lifetime.issuedAt <= time)
+    );
+  }
+
+  isBlocked(identity: Identity): boolean {
+    return this.#isMarked(identity, 'blocked', 'unblocked') || this.#isMarked(identity, 'iamBlocked', 'iamUnblocked');
+  }
+
+  isUnhealthy(identity: Identity): boolean {
+    return this.#isMarked(identity, 'unhealthy', 'healthy');
+  }
+
+  /** The roles that take the place of a token's own, if an event since its issue gave any. */
+  replacedRoles(identity: Identity): readonly string[] | undefined {
+    let latest = identity.lifetime?.issuedAt ?? Number.POSITIVE_INFINITY;
+    let roles: string[] | undefined;
+    this.#someFact('roles', identity, (time, table, key) => {
+      if (time >= latest) roles = commonRoles(table.roles.get(key) ?? [], time === latest ? roles : undefined);
+      latest = Math.max(latest, time);
+      return false;
+    });
+    return roles;
+  }
+
+  /** On a tie the mark wins over the lift. */
+  #isMarked(identity: Identity, mark: FactKind, lift: FactKind): boolean {
+    return this.#someFact(mark, identity, (time, { shape }, key) => {
+      const liftedAt = this.#tables.get(lift)?.get(shape)?.times.get(key);
+      return liftedAt === undefined || time >= liftedAt;
+    });
+  }
+
+  #someFact(kind: FactKind, identity: Identity, test: (time: number, table: Table, key: string) => boolean): boolean {
+    const tables = this.#tables.get(kind);
+    if (!tables) return false;
+    for (const table of tables.values()) {
+      const key = keyOf(identity, table.fields);
+      if (key === undefined) continue;
+      const time = table.times.get(key);
+      if (time !== undefined && !this.#isExpired(kind, time) && test(time, table, key)) return true;
+    }
+    return false;
+  }
+
+  #isExpired(kind: FactKind, time: number): boolean {
+    return time < this.#horizon && EXPIRING.has(kind);
+  }
+
+  #tableFor(kind: FactKind, fields: Field[]): Table {
+    const shape = fields.join();
+    const tables = this.#tables.get(kind) ?? new Map<string, Table>();
+    const table = tables.get(shape) ?? { kind, fields, shape, times: new Map(), roles: new Map() };
+    this.#tables.set(kind, tables.set(shape, table));
+    return table;
+  }
+
+  #allTables(): Table[] {
+    return [...this.#tables.values()].flatMap((tables) => [...tables.values()]);
+  }
+
+  *#expiredFactRemover(): Generator<void> {
+    for (const { kind, times, roles } of this.#allTables()) {
+      if (!EXPIRING.has(kind)) continue;
+      for (const [key, time] of times) {
+        if (time < this.#horizon) {
+          times.delete(key);
+          roles.delete(key);
+        }
+        yield;
+      }
+    }
+  }
+}
+
+/** Two lists for one moment: the stricter reading is what both grant. */
+function commonRoles(roles: readonly string[], rival: readonly string[] | undefined): string[] {
+  return [...new Set(roles)].filter((role) => rival?.includes(role) ?? true).sort();
+}

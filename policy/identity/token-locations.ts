@@ -1,0 +1,71 @@
+import type { Request } from '../request/request.ts';
+import type { Location } from './providers.ts';
+
+export interface PresentedToken {
+  readonly token: string;
+  readonly location: Location;
+}
+
+/** Every token at the given locations, repeats of a header, cookie or parameter included. */
+export function findTokens(request: Request, locations: readonly Location[]): PresentedToken[] {
+  const found: PresentedToken[] = [];
+  for (const location of locations) {
+    for (const carrier of carriersAt(request, location)) {
+      const token = tokenIn(carrier, location);
+      if (token) found.push({ token, location });
+    }
+  }
+  return found;
+}
+
+function carriersAt(request: Request, location: Location): string[] {
+  if (location.in === 'header') return request.headerValues(location.name);
+  if (location.in === 'query') return request.query.slice(1).split('&');
+  return request.headerValues('cookie').flatMap((line) => line.split(';'));
+}
+
+/** A carrier is one header's value, or one `name=value` pair of the cookies or the query. */
+function tokenIn(carrier: string, { in: where, name, prefix }: Location): string | undefined {
+  if (where === 'query') return new URLSearchParams(`&${carrier}`).get(name) ?? undefined;
+  if (where === 'cookie') return cookieValue(carrier, name);
+  if (carrier.slice(0, prefix.length).toLowerCase() !== prefix) return undefined;
+  const rest = carrier.slice(prefix.length);
+  const runsOn = /\w$/.test(prefix) && !/^\s/.test(rest);
+  return runsOn ? undefined : rest.trim();
+}
+
+function cookieValue(pair: string, name: string): string | undefined {
+  const equalsAt = pair.indexOf('=');
+  if (equalsAt < 0 || pair.slice(0, equalsAt).trim() !== name) return undefined;
+  const value = pair
+    .slice(equalsAt + 1)
+    .trim()
+    .replace(/^"(.*)"$/, '$1');
+  // Most apps decode cookies, so an escaped token is still that token.
+  return value.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
+function carriesAny(carrier: string, tokens: readonly PresentedToken[]): boolean {
+  return tokens.some(({ token, location }) => tokenIn(carrier, location) === token);
+}
+
+/** A header's value without the given tokens. Undefined if nothing is left of it. */
+export function headerWithout(name: string, value: string, tokens: readonly PresentedToken[]): string | undefined {
+  const inHeader = tokens.filter(({ location }) => location.in === 'header' && location.name === name);
+  if (carriesAny(value, inHeader)) return undefined;
+  if (name !== 'cookie') return value;
+  const inCookies = tokens.filter(({ location }) => location.in === 'cookie');
+  const kept = value.split(';').filter((pair) => !carriesAny(pair, inCookies));
+  return kept.length === 0 ? undefined : kept.join(';').trimStart();
+}
+
+/** The query, with its question mark, without the given tokens and otherwise as it came. */
+export function queryWithout(query: string, tokens: readonly PresentedToken[]): string {
+  const inQuery = tokens.filter(({ location }) => location.in === 'query');
+  if (inQuery.length === 0) return query;
+  const kept = query
+    .slice(1)
+    .split('&')
+    .filter((pair) => !carriesAny(pair, inQuery));
+  return kept.length === 0 ? '' : `?${kept.join('&')}`;
+}

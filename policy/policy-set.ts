@@ -1,0 +1,76 @@
+import type { AccessPolicySpec } from '../crds/access-policy.ts';
+import { durationMs } from '../crds/common.ts';
+import { compileProviders, distinct, type Location, type Providers } from './identity/providers.ts';
+import { compileNetworks } from './request/address.ts';
+import { compileRule, type PolicyScope, type Rule, type RuleBody } from './rules/rule.ts';
+import { RuleIndex } from './rules/rule-index.ts';
+
+/** One version of one AccessPolicy, compiled. */
+export interface Policy extends Omit<PolicyScope, 'providerKeys'> {
+  readonly audit: boolean;
+  readonly clusterWide: boolean;
+  /** Undefined without `authentication`. */
+  readonly providers: Providers | undefined;
+  readonly rules: readonly RuleBody[];
+}
+
+/** The policies on one pod, indexed together. */
+export interface PolicySet {
+  readonly isEmpty: boolean;
+  readonly allow: RuleIndex;
+  readonly deny: RuleIndex;
+  readonly providers: Providers;
+  readonly tokenLocations: readonly Location[];
+  /** The keys of the providers that Deny rules rely on. */
+  readonly denyProviderKeys: ReadonlySet<string>;
+  readonly allowsEncodedSlashes: boolean;
+}
+
+/** Takes a validated spec. */
+export function compilePolicy(id: string, spec: AccessPolicySpec): Policy {
+  return {
+    id,
+    audit: spec.mode === 'Audit',
+    clusterWide: spec.namespaceSelector !== undefined,
+    providers: spec.authentication && compileProviders(spec.authentication),
+    trustedProxies: compileNetworks(spec.trustedProxies ?? []),
+    allowEncodedSlashes: spec.allowEncodedSlashes === true,
+    maxStalenessMs: spec.maxStaleness ? durationMs(spec.maxStaleness) : Number.POSITIVE_INFINITY,
+    rules: spec.rules.map(compileRule),
+  };
+}
+
+/** Treats every policy given as enforced. */
+export function combinePolicies(policies: readonly Policy[]): PolicySet {
+  const lendable = keysOf(policies.filter(({ clusterWide }) => !clusterWide));
+  const rules: Rule[] = [];
+  for (const policy of policies) {
+    const borrows = !policy.providers && !policy.clusterWide;
+    const scope: PolicyScope = { ...policy, providerKeys: borrows ? lendable : keysOf([policy]) };
+    for (const body of policy.rules) rules.push({ ...body, policy: scope, order: rules.length });
+  }
+  const allow = rules.filter(({ action }) => action === 'Allow');
+  const deny = rules.filter(({ action }) => action === 'Deny');
+  const providers = providersOf(policies);
+  return {
+    isEmpty: policies.length === 0,
+    allow: new RuleIndex(allow, false),
+    deny: new RuleIndex(deny, true),
+    providers,
+    tokenLocations: distinct(providers.jwt.flatMap(({ locations }) => locations)),
+    denyProviderKeys: new Set(deny.flatMap(({ policy }) => [...policy.providerKeys])),
+    allowsEncodedSlashes: policies.some(({ allowEncodedSlashes }) => allowEncodedSlashes),
+  };
+}
+
+function providersOf(policies: readonly Policy[]): Providers {
+  return {
+    jwt: distinct(policies.flatMap(({ providers }) => providers?.jwt ?? [])),
+    headers: distinct(policies.flatMap(({ providers }) => providers?.headers ?? [])),
+  };
+}
+
+function keysOf(policies: readonly Policy[]): Set<string> {
+  const { jwt, headers } = providersOf(policies);
+  return new Set([...jwt, ...headers].map(({ key }) => key));
+}

@@ -1,0 +1,119 @@
+import type { RuleSpec } from '../../crds/access-policy.ts';
+import { type Condition, compileCondition } from '../condition.ts';
+import type { Caller, ClaimList } from '../identity/identity.ts';
+import type { Network } from '../request/address.ts';
+import type { PathReading } from '../request/path.ts';
+import type { Request } from '../request/request.ts';
+import { conditionContext } from './condition-context.ts';
+import { compileMatch, type Match, matchesApartFromPath } from './match.ts';
+import { matchesPath, type PathPattern } from './path-pattern.ts';
+
+/** What a rule takes from its policy. */
+export interface PolicyScope {
+  /** `namespace/name` */
+  readonly id: string;
+  /** The keys of the providers whose identities it accepts, borrowed ones included. */
+  readonly providerKeys: ReadonlySet<string>;
+  readonly trustedProxies: readonly Network[];
+  readonly allowEncodedSlashes: boolean;
+  readonly maxStalenessMs: number;
+}
+
+/** A rule as its resource has it, compiled once for each version of that resource. */
+export interface RuleBody {
+  readonly name: string;
+  readonly action: RuleSpec['action'];
+  readonly match: Match;
+  readonly coversAnonymous: boolean;
+  readonly users: ReadonlySet<string> | undefined;
+  readonly groups: ReadonlySet<string> | undefined;
+  readonly roles: ReadonlySet<string> | undefined;
+  readonly scopes: readonly string[] | undefined;
+  readonly needsDevice: boolean;
+  readonly allowUnhealthy: boolean;
+  readonly condition: Condition | undefined;
+}
+
+export interface Rule extends RuleBody {
+  readonly policy: PolicyScope;
+  /** Of the rules that match, the lowest is reported. */
+  readonly order: number;
+}
+
+export function compileRule({ name, action, match, subjects, device, when }: RuleSpec): RuleBody {
+  const compiled = when === undefined ? undefined : compileCondition(when);
+  if (compiled && 'error' in compiled) throw new TypeError(compiled.error);
+  return {
+    name,
+    action,
+    match: compileMatch(match),
+    coversAnonymous: subjects ? subjects.anonymous === true : action === 'Deny',
+    users: subjects?.users && new Set(subjects.users),
+    groups: subjects?.groups && new Set(subjects.groups),
+    roles: subjects?.roles && new Set(subjects.roles),
+    scopes: subjects?.scopes,
+    needsDevice: device?.required === true,
+    allowUnhealthy: device?.allowUnhealthy === true,
+    condition: compiled?.condition,
+  };
+}
+
+/** Whether an Allow rule holds in every reading. `pattern` is one of its own that fits the path as written. */
+export function allows(
+  rule: Rule,
+  pattern: PathPattern,
+  request: Request,
+  caller: Caller | undefined,
+  now: number,
+): boolean {
+  if (request.path.hasEncodedSlash && !rule.policy.allowEncodedSlashes) return false;
+  if (!coversCaller(rule, caller, false)) return false;
+  if (!matchesApartFromPath(rule.match, request, rule.policy.trustedProxies, false)) return false;
+  return request.path.allowReadings.every((reading, at) => {
+    const fitting =
+      at === 0 ? [pattern] : rule.match.patterns.filter((each) => matchesPath(each, reading.segments, false));
+    return fitting.some((each) => evaluate(rule, each, reading, request, caller, now) === true);
+  });
+}
+
+/** Whether a Deny rule hits in one reading, which `pattern` fits. */
+export function denies(
+  rule: Rule,
+  pattern: PathPattern,
+  reading: PathReading,
+  request: Request,
+  caller: Caller | undefined,
+  now: number,
+): boolean {
+  return (
+    coversCaller(rule, caller, true) &&
+    matchesApartFromPath(rule.match, request, rule.policy.trustedProxies, true) &&
+    evaluate(rule, pattern, reading, request, caller, now) !== false
+  );
+}
+
+function evaluate(
+  { condition, policy }: Rule,
+  pattern: PathPattern,
+  reading: PathReading,
+  request: Request,
+  caller: Caller | undefined,
+  now: number,
+): boolean | 'error' {
+  if (!condition) return true;
+  return condition(conditionContext({ request, reading, pattern, trustedProxies: policy.trustedProxies, caller, now }));
+}
+
+function coversCaller(rule: Rule, caller: Caller | undefined, inDoubt: boolean): boolean {
+  if (rule.needsDevice && caller?.identity.device === undefined) return false;
+  if (!caller) return rule.coversAnonymous;
+  const { subject, groups, scopes } = caller.identity;
+  if (rule.users && !rule.users.has(subject)) return false;
+  if (rule.roles && !hasAny(caller.roles, rule.roles, inDoubt)) return false;
+  if (rule.groups && !hasAny(groups, rule.groups, inDoubt)) return false;
+  return !rule.scopes || (scopes ? rule.scopes.every((scope) => scopes.includes(scope)) : inDoubt);
+}
+
+function hasAny(held: ClaimList, wanted: ReadonlySet<string>, inDoubt: boolean): boolean {
+  return held ? held.some((name) => wanted.has(name)) : inDoubt;
+}

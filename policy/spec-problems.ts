@@ -1,0 +1,86 @@
+import type { AccessPolicySpec, JwtProviderSpec, RuleSpec } from '../crds/access-policy.ts';
+import type { RequestMatch } from '../crds/common.ts';
+import { compileCondition } from './condition.ts';
+import { jwksProblem } from './jwks.ts';
+import type { FieldPath, Problem } from './problem.ts';
+import { parseNetwork } from './request/address.ts';
+import { paramNames, parsePathPattern } from './rules/path-pattern.ts';
+
+/** The mistakes that a schema cannot see. A spec that has none compiles. */
+export function accessPolicyProblems({ authentication, trustedProxies, rules }: AccessPolicySpec): Problem[] {
+  const at = ['spec', 'authentication'];
+  const names = new Set<string>();
+  return [
+    ...(authentication?.jwt ?? []).flatMap((provider, index) => providerProblems(provider, [...at, 'jwt', index])),
+    ...each(authentication?.trustedHeaders?.sourceCIDRs, [...at, 'trustedHeaders', 'sourceCIDRs'], cidrMistake),
+    ...each(trustedProxies, ['spec', 'trustedProxies'], cidrMistake),
+    ...rules.flatMap((rule, index) => {
+      const path = ['spec', 'rules', index];
+      const repeated = names.has(rule.name) ? 'is the name of an earlier rule: give each its own' : undefined;
+      names.add(rule.name);
+      return [
+        ...problemAt([...path, 'name'], repeated),
+        ...matchProblems(rule.match, [...path, 'match']),
+        ...problemAt([...path, 'when'], conditionMistake(rule)),
+      ];
+    }),
+  ];
+}
+
+export function matchProblems(match: RequestMatch | undefined, at: FieldPath): Problem[] {
+  return [
+    ...each(match?.paths, [...at, 'paths'], pathMistake),
+    ...each(match?.hosts, [...at, 'hosts'], hostMistake),
+    ...each(match?.sourceCIDRs, [...at, 'sourceCIDRs'], cidrMistake),
+  ];
+}
+
+function providerProblems({ issuer, jwks, jwksUri }: JwtProviderSpec, at: FieldPath): Problem[] {
+  if (jwks !== undefined) return problemAt([...at, 'jwks'], jwksProblem(jwks));
+  if (jwksUri !== undefined) return problemAt([...at, 'jwksUri'], urlMistake(jwksUri));
+  const mistake = urlMistake(issuer);
+  return problemAt([...at, 'issuer'], mistake && `${mistake}, for discovery: or else give jwksUri or jwks`);
+}
+
+function urlMistake(text: string): string | undefined {
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) return 'must be an http:// or https:// URL';
+  const { username, password } = new URL(text);
+  return username || password ? 'must not hold a user name or password' : undefined;
+}
+
+function pathMistake(path: string): string | undefined {
+  const pattern = parsePathPattern(path);
+  return 'error' in pattern ? pattern.error : undefined;
+}
+
+function hostMistake(host: string): string | undefined {
+  if (/^((\*\.)?[\w~-]+(\.[\w~-]+)*\.?|\[[0-9a-f:.]+\])$/i.test(host)) return undefined;
+  return 'must be a host name without a scheme or port, such as shop.example.com or *.example.com';
+}
+
+function cidrMistake(cidr: string): string | undefined {
+  return parseNetwork(cidr) ? undefined : 'must be a CIDR, such as 10.0.0.0/8 or fd00::/8';
+}
+
+function conditionMistake({ when, match }: RuleSpec): string | undefined {
+  if (when === undefined) return undefined;
+  const compiled = compileCondition(when);
+  if ('error' in compiled) return compiled.error;
+  const patterns = (match?.paths ?? []).map(parsePathPattern);
+  if (patterns.some((pattern) => 'error' in pattern)) return undefined;
+  const captured = patterns.flatMap((pattern) => ('error' in pattern ? [] : paramNames(pattern)));
+  const missing = compiled.params.find((name) => !captured.includes(name));
+  return missing && `reads request.params.${missing}, but no path of the rule has {${missing}}`;
+}
+
+function each(
+  items: readonly string[] | undefined,
+  at: FieldPath,
+  mistakeIn: (item: string) => string | undefined,
+): Problem[] {
+  return (items ?? []).flatMap((item, index) => problemAt([...at, index], mistakeIn(item)));
+}
+
+function problemAt(path: FieldPath, message: string | undefined): Problem[] {
+  return message === undefined ? [] : [{ path, message }];
+}

@@ -1,0 +1,92 @@
+import { z } from 'zod';
+import { accessPolicySpec } from '../crds/access-policy.ts';
+import { API_VERSION, type LabelSelector, labelSelector, objectMeta } from '../crds/common.ts';
+import { KIND_NAMES, type Kind, type Specs } from '../crds/kinds.ts';
+import { pluginChainSpec } from '../crds/plugin-chain.ts';
+import { isJsonObject } from './json.ts';
+import type { Problem } from './problem.ts';
+import { parseWith } from './schema-problems.ts';
+import { accessPolicyProblems, matchProblems } from './spec-problems.ts';
+
+export type ValidSpec = { [K in Kind]: { kind: K; spec: Specs[K] } }[Kind];
+
+/** What can still be read of an invalid spec: enough to refuse everything on the pods that it meant. */
+export interface Remains {
+  /** Undefined: the whole namespace. */
+  selector: LabelSelector | undefined;
+  audit: boolean;
+}
+
+export interface CheckedResource {
+  kind: Kind;
+  namespace: string;
+  name: string;
+  uid: string | undefined;
+  generation: number | undefined;
+  /** Undefined if the resource is invalid. */
+  valid: ValidSpec | undefined;
+  remains: Remains;
+  /** Why it is invalid, or why this version cannot carry out a valid one. */
+  problems: Problem[];
+}
+
+export interface CheckOptions {
+  defaultNamespace: string;
+  operatorNamespace: string;
+}
+
+const identification = z.object({ kind: z.enum(KIND_NAMES), metadata: objectMeta });
+const envelope = z.strictObject({
+  apiVersion: z.literal(API_VERSION),
+  kind: z.string(),
+  metadata: z.unknown(),
+  spec: z.unknown().optional(),
+  status: z.unknown().optional(),
+});
+
+/** Gives `{ problems }` alone if even the kind or the name is unusable. */
+export function checkResource(object: unknown, options: CheckOptions): CheckedResource | { problems: Problem[] } {
+  const fields = isJsonObject(object) ? object : {};
+  const identified = parseWith(identification, { kind: fields.kind, metadata: fields.metadata });
+  if (identified.problems) return { problems: identified.problems };
+  const { kind, metadata } = identified.value;
+  const { name, uid, generation, namespace = options.defaultNamespace } = metadata;
+
+  const checked = checkSpec(kind, fields.spec);
+  const problems = [...(parseWith(envelope, { ...fields, spec: {} }).problems ?? []), ...checked.problems];
+  if (
+    isJsonObject(fields.spec) &&
+    fields.spec.namespaceSelector !== undefined &&
+    namespace !== options.operatorNamespace
+  ) {
+    const message = `is allowed only in the operator's namespace, ${options.operatorNamespace}`;
+    problems.push({ path: ['spec', 'namespaceSelector'], message });
+  }
+  const valid = problems.length === 0 ? checked.valid : undefined;
+  if (valid) problems.push(...unavailableFeatures(valid));
+  return { kind, namespace, name, uid, generation, valid, remains: remainsOf(kind, fields.spec), problems };
+}
+
+export function checkSpec(kind: Kind, spec: unknown): { valid?: ValidSpec; problems: Problem[] } {
+  if (kind === 'AccessPolicy') {
+    const parsed = parseWith(accessPolicySpec, spec, ['spec']);
+    if (parsed.problems) return { problems: parsed.problems };
+    const problems = accessPolicyProblems(parsed.value);
+    return problems.length > 0 ? { problems } : { valid: { kind, spec: parsed.value }, problems };
+  }
+  const parsed = parseWith(pluginChainSpec, spec, ['spec']);
+  if (parsed.problems) return { problems: parsed.problems };
+  const problems = matchProblems(parsed.value.match, ['spec', 'match']);
+  return problems.length > 0 ? { problems } : { valid: { kind, spec: parsed.value }, problems };
+}
+
+export function remainsOf(kind: string, spec: unknown): Remains {
+  const { selector, mode } = isJsonObject(spec) ? spec : { selector: undefined, mode: undefined };
+  return { selector: labelSelector.safeParse(selector).data, audit: kind === 'AccessPolicy' && mode === 'Audit' };
+}
+
+function unavailableFeatures({ kind }: ValidSpec): Problem[] {
+  if (kind === 'AccessPolicy') return [];
+  const message = 'cannot be run by this version, so the routes that the chain matches answer 500 plugin_failed';
+  return [{ path: ['spec', 'plugins'], message }];
+}
