@@ -74,8 +74,6 @@ export function createKeySource(spec: KeySourceSpec, deps: KeySourceDeps): KeySo
     },
     close(): void {
       refresher?.close();
-      // Nothing would withdraw these keys any more.
-      if (refresher) ring.replace([]);
     },
   };
 }
