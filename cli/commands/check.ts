@@ -1,0 +1,57 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { namespaceName } from '../../crds/common.ts';
+import { KIND_NAMES } from '../../crds/kinds.ts';
+import type { FileReading } from '../../operator/files/read.ts';
+
+interface CheckFlags {
+  namespace: string;
+  operatorNamespace: string;
+}
+
+const HELP = `
+Exits with 1 if there is a mistake, or no resource at all. Other kinds in the files are skipped.
+
+Examples:
+  portcullis check policies/
+  helm template ./chart | portcullis check --namespace shop -`;
+
+function parseNamespace(value: string): string {
+  if (namespaceName.safeParse(value).success) return value;
+  throw new InvalidArgumentError('A namespace is up to 63 lower-case letters, digits and dashes.');
+}
+
+function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
+}
+
+function verdict(readings: FileReading[]): { passed: boolean; summary: string } {
+  const resources = readings.flatMap((reading) => reading.resources).length;
+  const mistakes = readings.flatMap((reading) => reading.mistakes).length;
+  const files = count(readings.length, 'file');
+  // A mistyped path or an empty rendering must not pass in CI.
+  if (resources === 0 && mistakes === 0) {
+    return { passed: false, summary: `Found no ${KIND_NAMES.join(' or ')} in ${files}.` };
+  }
+  const outcome = mistakes === 0 ? 'no mistakes' : count(mistakes, 'mistake');
+  return { passed: mistakes === 0, summary: `Checked ${count(resources, 'resource')} in ${files}: ${outcome}.` };
+}
+
+async function check(paths: string[], { namespace, operatorNamespace }: CheckFlags): Promise<void> {
+  // Loaded here, so that the sidecar's process does not carry a YAML parser.
+  const { formatMistake, readPolicyFiles } = await import('../../operator/files/read.ts');
+  const readings = await readPolicyFiles(paths, { defaultNamespace: namespace, operatorNamespace });
+  const { passed, summary } = verdict(readings);
+  const lines = readings.flatMap(({ mistakes }) => mistakes.map(formatMistake));
+  process.stdout.write(`${[...lines, summary].join('\n')}\n`);
+  if (!passed) process.exitCode = 1;
+}
+
+export function checkCommand(): Command {
+  return new Command('check')
+    .description('Validate AccessPolicy and PluginChain files, without a cluster')
+    .argument('<path...>', 'files, folders of .yaml, .yml and .json files, or - for standard input')
+    .option('-n, --namespace <name>', 'the namespace of resources that name none', parseNamespace, 'default')
+    .option('--operator-namespace <name>', 'where namespaceSelector is allowed', parseNamespace, 'portcullis-system')
+    .addHelpText('after', HELP)
+    .action(check);
+}
