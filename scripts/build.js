@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { compile } from './compile.js';
+import { installDependencies } from './dependencies.js';
 
-const { status } = spawnSync('npx', ['--no', '--', 'tsc'], { stdio: 'inherit' });
-process.exit(status ?? 1);
+process.exitCode = installDependencies() && compile() ? 0 : 1;

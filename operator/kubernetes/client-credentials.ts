@@ -57,7 +57,9 @@ export class Credentials {
 
   /** The library makes an agent for every call, which would mean a TLS handshake for every call. */
   #pooledAgent({ agent, ca, cert, key }: RequestOptions): Agent {
-    const tlsIdentity = [ca, cert, key].flat().join('\n');
+    const tlsIdentity = [ca, cert, key]
+      .map((pem) => (Buffer.isBuffer(pem) ? pem.toString() : JSON.stringify(pem)))
+      .join();
     if (this.#pool?.tlsIdentity !== tlsIdentity) {
       this.dropIdleConnections();
       const pooled = Object.assign(agent as Agent, { keepAlive: true, maxSockets: MAX_CONNECTIONS });

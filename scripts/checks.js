@@ -1,0 +1,7 @@
+import { runTool } from './run.js';
+
+export const STATIC_CHECKS = {
+  lint: () => runTool('oxlint', ['--type-aware', '--deny-warnings']),
+  format: () => runTool('biome', ['format']),
+  types: () => runTool('tsc', ['--noEmit']),
+};

@@ -1,0 +1,38 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { parseJson, readLines, readText } from '../../../operator/kubernetes/client-body.ts';
+
+async function linesOf(chunks, maxLineBytes = 1000) {
+  const lines = [];
+  for await (const line of readLines(
+    chunks.map((chunk) => Buffer.from(chunk)),
+    maxLineBytes,
+  ))
+    lines.push(line);
+  return lines;
+}
+
+test('lines are the same wherever the chunks end', async () => {
+  const lines = fc.array(fc.string({ unit: 'grapheme', minLength: 1 }));
+  const property = fc.asyncProperty(lines, fc.integer({ min: 1, max: 20 }), async (sent, size) => {
+    const bytes = Buffer.from(sent.map((line) => `${line}\n`).join(''));
+    const chunks = [];
+    for (let start = 0; start < bytes.length; start += size) chunks.push(bytes.subarray(start, start + size));
+    expect(await linesOf(chunks)).toEqual(sent);
+  });
+  await fc.assert(property, { seed: 1 });
+});
+
+test('a stream that ends inside a line is an error', async () => {
+  await expect(linesOf(['a\nb'])).rejects.toThrow('middle of a line');
+});
+
+test('lines and whole answers are bounded', async () => {
+  expect(await linesOf(['1234\n1234\n'], 4)).toHaveLength(2);
+  await expect(linesOf(['123', '45'], 4)).rejects.toThrow('longer than 4 bytes');
+  await expect(readText([Buffer.from('123'), Buffer.from('45')], 4)).rejects.toThrow('larger than 4 bytes');
+});
+
+test('an answer that is not JSON is not quoted', () => {
+  expect(() => parseJson('secret')).toThrow(/^the answer is not JSON$/);
+});
