@@ -3,33 +3,45 @@ export interface ProxyLimits {
   maxHeaderBytes: number;
   /** For a request's head to arrive whole. Beyond it: 408. */
   headTimeoutMs: number;
+  /** For the gate's verdict. A backstop: the gate bounds its own waits. Beyond it: 500. */
+  verdictTimeoutMs: number;
   /** For a connection to the app to open. Beyond it: 502. */
   connectTimeoutMs: number;
   /** For the app's response head, counted from the last byte of the upload that it took. Beyond it: 504. */
   upstreamTimeoutMs: number;
-  /** For a caller to send more of a body that it began, or to take more of a response that is waiting. */
+  /** For a caller to send more of a body that it began (408), or for either side to take bytes that are waiting. */
   stallTimeoutMs: number;
-  /** A caller's connection with no request on it. Longer than a balancer's usual 60 s, so the caller closes first. */
+  /** A caller's connection with no request on it. Longer than balancers keep theirs, so the caller closes first. */
   callerIdleMs: number;
-  /** An unused connection to the app. Shorter than apps' own limits (gunicorn's is 2 s), so we close first. */
+  /** An unused connection to the app. Shorter than apps keep theirs, so we close first. */
   upstreamIdleMs: number;
-  /** For a caller to finish sending and hang up once we have no more to say. Closing at once would reset it. */
+  /** For a caller to finish sending once we have no more to say. Closing at once would reset it and lose the answer. */
   lingerMs: number;
-  /** Callers' connections. More are closed as they arrive. Each has at most one connection to the app. */
+  /** At shutdown, for a request that is already on its way over an idle connection. */
+  drainIdleMs: number;
+  /** Callers' connections. More are closed as they arrive. Each uses one connection to the app at a time. */
   maxConnections: number;
-  /** Requests waiting their turn on one connection. Beyond it the connection closes after answering those. */
+  /** Requests waiting their turn on one connection. Beyond it the connection is closed. */
   maxPipelined: number;
 }
 
 export const DEFAULT_LIMITS: Readonly<ProxyLimits> = {
   maxHeaderBytes: 64 * 1024,
   headTimeoutMs: 10_000,
+  verdictTimeoutMs: 30_000,
   connectTimeoutMs: 5_000,
   upstreamTimeoutMs: 300_000,
   stallTimeoutMs: 300_000,
   callerIdleMs: 620_000,
   upstreamIdleMs: 1_000,
-  lingerMs: 5_000,
+  lingerMs: 30_000,
+  drainIdleMs: 500,
   maxConnections: 16_384,
-  maxPipelined: 128,
+  maxPipelined: 1024,
 };
+
+/** All time limits are checked by one sweep this often, so that a request sets no timer of its own. */
+export const SWEEP_MS = 250;
+
+/** Silence after which TCP probes a peer. It is what ends a quiet stream or tunnel whose peer has vanished. */
+export const KEEP_ALIVE_PROBE_MS = 60_000;

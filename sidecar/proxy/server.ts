@@ -1,6 +1,18 @@
-import type { Logger } from '../../bus/support/logger.ts';
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { type Clock, every, systemClock } from '../../bus/support/clock.ts';
+import { describeError, type Logger } from '../../bus/support/logger.ts';
 import type { Gate } from '../gate/contract.ts';
-import type { ProxyLimits } from './limits.ts';
+import { CallerConnection } from './caller-connection.ts';
+import type { ProxyContext } from './context.ts';
+import { DEFAULT_LIMITS, KEEP_ALIVE_PROBE_MS, type ProxyLimits, SWEEP_MS } from './limits.ts';
+import { CallerRequest } from './request-shape.ts';
+import { UpstreamPool } from './upstream-pool.ts';
+
+const LISTEN_BACKLOG = 4096;
+const DROP_REPORT_MS = 10_000;
 
 export interface ProxyOptions {
   listen: { host: string; port: number };
@@ -8,11 +20,105 @@ export interface ProxyOptions {
   gate: Gate;
   logger: Logger;
   limits?: Partial<ProxyLimits>;
+  clock?: Clock;
 }
 
 export interface RunningProxy {
   address: { host: string; port: number };
+  /** Stops accepting, lets requests in flight finish, and cuts what is still open after `graceMs`. */
   close(graceMs: number): Promise<void>;
 }
 
-export declare function startProxy(options: ProxyOptions): Promise<RunningProxy>;
+type Connections = Map<Duplex, CallerConnection>;
+
+/** Serves HTTP/1.1 and WebSocket on one port, and passes to the app what the gate permits. */
+export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
+  const { gate, logger, clock = systemClock } = options;
+  const limits = { ...DEFAULT_LIMITS, ...options.limits };
+  const pool = new UpstreamPool(options.upstream);
+  const connections: Connections = new Map();
+  const server = createHttpServer(limits);
+  route(server, { gate, limits, pool }, connections);
+
+  server.listen({ ...options.listen, backlog: LISTEN_BACKLOG });
+  await once(server, 'listening');
+  reportTrouble(server, logger, clock);
+  const stopSweeping = every(clock, SWEEP_MS, () => {
+    pool.sweep(SWEEP_MS, limits.upstreamIdleMs);
+    for (const connection of connections.values()) connection.sweep(SWEEP_MS);
+  });
+
+  async function close(graceMs: number): Promise<void> {
+    // Not http.Server's own close, which drops idle connections at once, and any request on its way over one.
+    const closed = new Promise((resolve) => NetServer.prototype.close.call(server, resolve));
+    for (const connection of connections.values()) connection.drain();
+    const cancelCut = clock.after(graceMs, () => {
+      logger.warn({ connections: connections.size, graceMs }, 'Cutting connections that outlasted the grace period');
+      for (const connection of connections.values()) connection.cut();
+    });
+    await closed;
+    // The listener counts a socket out before the socket says so, and its exchange is recorded only then.
+    await Promise.all([...connections.keys()].map((socket) => new Promise((resolve) => socket.on('close', resolve))));
+    cancelCut();
+    stopSweeping();
+    pool.close();
+    // Stops the timer that http.Server keeps.
+    server.close();
+  }
+
+  const { address, port } = server.address() as AddressInfo;
+  let closing: Promise<void> | undefined;
+  return { address: { host: address, port }, close: (graceMs) => (closing ??= close(graceMs)) };
+}
+
+function createHttpServer(limits: ProxyLimits): Server {
+  const server = createServer({
+    IncomingMessage: CallerRequest,
+    maxHeaderSize: limits.maxHeaderBytes,
+    insecureHTTPParser: false,
+    keepAlive: true,
+    keepAliveInitialDelay: KEEP_ALIVE_PROBE_MS,
+    // These are enforced here, so that the answer is the gate's and is recorded.
+    requireHostHeader: false,
+    headersTimeout: 0,
+    requestTimeout: 0,
+    keepAliveTimeout: 0,
+  });
+  server.maxConnections = limits.maxConnections;
+  // No limit on the count, which would drop headers in silence. Their size is limited.
+  server.maxHeadersCount = 0;
+  // Without it, node:http takes a caller's FIN as leave to drop the response.
+  return Object.assign(server, { httpAllowHalfOpen: true });
+}
+
+function route(server: Server, context: ProxyContext, connections: Connections): void {
+  server.on('connection', (socket: Socket) => {
+    // A peer that is already gone has no address to judge by.
+    if (socket.remoteAddress === undefined) return void socket.destroy();
+    connections.set(socket, new CallerConnection(context, socket));
+    socket.on('close', () => connections.delete(socket));
+  });
+  for (const event of ['request', 'checkContinue', 'checkExpectation']) {
+    server.on(event, (request: IncomingMessage, response: ServerResponse) => {
+      connections.get(request.socket)?.onRequest(request, response);
+    });
+  }
+  for (const event of ['upgrade', 'connect']) {
+    server.on(event, (request: IncomingMessage, socket: Duplex, early: Buffer) => {
+      connections.get(socket)?.onUpgrade(request, early);
+    });
+  }
+  server.on('clientError', (error, socket) => connections.get(socket)?.onParseError(error));
+}
+
+/** Both kinds of trouble come in floods, so they share one line every few seconds. */
+function reportTrouble(server: Server, logger: Logger, clock: Clock): void {
+  let quietUntil = 0;
+  const report = (reason: string): void => {
+    if (clock.now() < quietUntil) return;
+    quietUntil = clock.now() + DROP_REPORT_MS;
+    logger.warn({ reason }, 'New connections are being turned away');
+  };
+  server.on('drop', () => report(`the limit of ${server.maxConnections} connections is reached`));
+  server.on('error', (error) => report(describeError(error)));
+}

@@ -1,0 +1,56 @@
+import type { IncomingMessage, OutgoingMessage } from 'node:http';
+import { trailersToRelay } from './headers.ts';
+
+export interface RelayObserver {
+  onProgress(): void;
+  /** The whole body has been handed to the receiver's socket. */
+  onRelayed(relay: BodyRelay): void;
+}
+
+/**
+ * Copies a body and its trailers at the pace of the receiver, and ends the copy only if the original was whole.
+ * It waits on write callbacks, since node:http stops passing on `drain` once a request has been answered.
+ */
+export class BodyRelay {
+  readonly #from: IncomingMessage;
+  #stopped = false;
+  #unflushed = 0;
+
+  constructor(
+    from: IncomingMessage,
+    to: OutgoingMessage,
+    observer: RelayObserver,
+    isReserved?: (name: string) => boolean,
+  ) {
+    this.#from = from;
+    const onFlushed = (): void => {
+      observer.onProgress();
+      if (--this.#unflushed === 0 && from.isPaused()) from.resume();
+    };
+    from.on('data', (chunk: Buffer) => {
+      if (this.#stopped) return;
+      observer.onProgress();
+      this.#unflushed++;
+      if (!to.write(chunk, onFlushed)) from.pause();
+    });
+    from.on('end', () => {
+      if (this.#stopped) return;
+      if (from.rawTrailers.length > 0) to.addTrailers(trailersToRelay(from.rawTrailers, isReserved));
+      this.#unflushed++;
+      to.end(() => {
+        if (!this.#stopped) observer.onRelayed(this);
+      });
+    });
+  }
+
+  /** Whether it is the receiver that the copy waits for. */
+  get isBlocked(): boolean {
+    return this.#unflushed > 0;
+  }
+
+  /** Leaves the copy unfinished, and throws the rest of the original away. */
+  stop(): void {
+    this.#stopped = true;
+    this.#from.resume();
+  }
+}

@@ -1,0 +1,156 @@
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { errorCode } from '../../bus/support/logger.ts';
+import type { RefusalCode } from '../../policy/refusal.ts';
+import type { ProxyContext } from './context.ts';
+import { type Caller, Exchange } from './exchange.ts';
+import { writeBareRefusal } from './reply.ts';
+
+/**
+ * One caller's connection. Its requests are served one at a time, so a pipelined request is judged when its turn
+ * comes, by what is true then.
+ */
+export class CallerConnection implements Caller {
+  readonly socket: Socket;
+  readonly peerAddress: string;
+  readonly #context: ProxyContext;
+  #current: Exchange | undefined;
+  /** What to do once the current exchange is done, in order. */
+  readonly #turns: (() => void)[] = [];
+  #newest: Exchange | undefined;
+  #draining = false;
+  #isParsed = true;
+  #heardFin = false;
+  #bytesWhenIdle = 0;
+  #idleMs = 0;
+  #headMs = 0;
+
+  constructor(context: ProxyContext, socket: Socket) {
+    this.#context = context;
+    this.socket = socket;
+    this.peerAddress = socket.remoteAddress ?? '';
+    // node:http writes a flushed head in the default encoding, and a head has one character for each byte.
+    socket.setDefaultEncoding('latin1');
+    // node:http calls this after a last response. Closing with bytes unread would reset the caller and lose it.
+    socket.destroySoon = () => this.#linger();
+    socket.on('end', () => {
+      this.#heardFin = true;
+      this.#current?.onCallerFin();
+    });
+    socket.on('error', () => this.cut());
+    socket.on('close', () => this.cut());
+  }
+
+  get wantsToClose(): boolean {
+    return this.#draining && this.#turns.length === 0;
+  }
+
+  get hasSaidAll(): boolean {
+    return this.#heardFin && this.#turns.length === 0;
+  }
+
+  onRequest(request: IncomingMessage, response: ServerResponse): void {
+    const exchange = new Exchange(this.#context, this, request, response, false);
+    this.#newest = exchange;
+    this.#inTurn(() => this.#start(exchange));
+  }
+
+  /** node:http has let go of the socket. What follows the head stays unread unless the app accepts the upgrade. */
+  onUpgrade(request: IncomingMessage, early: Buffer): void {
+    this.#isParsed = false;
+    if (early.length > 0) this.socket.unshift(early);
+    this.#inTurn(() => {
+      const response = new ServerResponse(request);
+      response.shouldKeepAlive = false;
+      response.assignSocket(this.socket);
+      response.on('finish', () => this.#linger());
+      this.#start(new Exchange(this.#context, this, request, response, true));
+    });
+  }
+
+  /** Only the error's code is used: the error itself holds the bytes, and so perhaps a token. */
+  onParseError(error: Error): void {
+    const code = errorCode(error) ?? '';
+    const callerLeft = !code.startsWith('HPE_') || code === 'HPE_INVALID_EOF_STATE';
+    if (callerLeft) return this.cut();
+    // The parser repeats its error for all further bytes.
+    if (!this.#isParsed) return;
+    this.#isParsed = false;
+    const refusal = code === 'HPE_HEADER_OVERFLOW' ? 'headers_too_large' : 'bad_request';
+    const cause = `the request cannot be parsed (${code})`;
+    if (this.#newest && !this.#newest.request.complete) this.#newest.rejectMalformed(refusal, cause);
+    else this.#inTurn(() => this.#refuseAndClose(refusal, cause));
+  }
+
+  onExchangeDone(): void {
+    if (this.#newest === this.#current) this.#newest = undefined;
+    this.#current = undefined;
+    this.#bytesWhenIdle = this.socket.bytesRead;
+    this.#idleMs = 0;
+    this.#headMs = 0;
+    const turn = this.#turns.shift();
+    if (!turn || !this.socket.writable) return;
+    if (this.#turns.length === 0 && this.#isParsed) this.socket.resume();
+    turn();
+  }
+
+  /** Serves what has arrived or is about to, and then closes. */
+  drain(): void {
+    this.#draining = true;
+    this.#idleMs = 0;
+  }
+
+  cut(): void {
+    this.#turns.length = 0;
+    this.#current?.cut();
+    this.socket.destroy();
+  }
+
+  sweep(elapsedMs: number): void {
+    if (this.#current) return this.#current.sweep(elapsedMs);
+    const { limits } = this.#context;
+    if (this.socket.writable && this.socket.bytesRead > this.#bytesWhenIdle) {
+      this.#headMs += elapsedMs;
+      if (this.#headMs > limits.headTimeoutMs) this.#refuseAndClose('request_timeout', 'the head came too slowly');
+      return;
+    }
+    this.#idleMs += elapsedMs;
+    if (this.#idleMs > this.#idleLimitMs()) this.cut();
+  }
+
+  #idleLimitMs(): number {
+    const { limits } = this.#context;
+    if (!this.socket.writable) return limits.lingerMs;
+    if (this.#draining) return limits.drainIdleMs;
+    return this.#bytesWhenIdle === 0 ? limits.headTimeoutMs : limits.callerIdleMs;
+  }
+
+  #inTurn(turn: () => void): void {
+    if (!this.#current && this.socket.writable) return turn();
+    if (this.#turns.push(turn) > this.#context.limits.maxPipelined) return this.cut();
+    // Later, because the parser resumes the socket at the end of each request.
+    process.nextTick(() => {
+      if (this.#turns.length > 0 && this.socket.writable) this.socket.pause();
+    });
+  }
+
+  #start(exchange: Exchange): void {
+    this.#current = exchange;
+    exchange.start();
+  }
+
+  #refuseAndClose(code: RefusalCode, cause: string): void {
+    const { gate } = this.#context;
+    const refusal = gate.refuse(code, cause);
+    writeBareRefusal(this.socket, refusal);
+    gate.record(refusal, this.#headMs / 1000);
+    this.#linger();
+  }
+
+  /** Sends our FIN and reads on until the caller's. Nothing read from here on is served. */
+  #linger(): void {
+    this.#idleMs = 0;
+    this.socket.end();
+    this.socket.resume();
+  }
+}

@@ -1,0 +1,10 @@
+import type { Gate } from '../gate/contract.ts';
+import type { ProxyLimits } from './limits.ts';
+import type { UpstreamPool } from './upstream-pool.ts';
+
+/** What the connections of one listener share. */
+export interface ProxyContext {
+  readonly gate: Gate;
+  readonly limits: ProxyLimits;
+  readonly pool: UpstreamPool;
+}

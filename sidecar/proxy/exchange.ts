@@ -1,0 +1,279 @@
+import type { IncomingMessage, InformationEvent, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { describeError } from '../../bus/support/logger.ts';
+import type { RefusalCode } from '../../policy/refusal.ts';
+import type { Permit, Refusal, Verdict } from '../gate/contract.ts';
+import { BodyRelay, type RelayObserver } from './body-relay.ts';
+import type { ProxyContext } from './context.ts';
+import { writeAnswerHead, writeInterim, writeRefusal, writeSwitch } from './reply.ts';
+import { type RequestShape, shapeOf } from './request-shape.ts';
+import { Tunnel } from './tunnel.ts';
+import { type CallObserver, UpstreamCall } from './upstream-call.ts';
+
+/** What an exchange needs of the connection that carries it. */
+export interface Caller {
+  readonly socket: Socket;
+  readonly peerAddress: string;
+  /** Whether the response now being written should be the connection's last. */
+  readonly wantsToClose: boolean;
+  /** Whether the caller has sent its FIN, with no request waiting after this one. */
+  readonly hasSaidAll: boolean;
+  onExchangeDone(): void;
+}
+
+type Phase = 'queued' | 'judging' | 'calling' | 'answering' | 'tunnelling' | 'over';
+
+/** One request, from its head to the last byte of its response. `cut` ends both of its sides. */
+export class Exchange implements CallObserver, RelayObserver {
+  readonly request: IncomingMessage;
+  readonly #response: ServerResponse;
+  readonly #context: ProxyContext;
+  readonly #caller: Caller;
+  readonly #shape: RequestShape;
+  readonly #isWebSocket: boolean;
+  #phase: Phase = 'queued';
+  #startedAt = 0;
+  #waitedMs = 0;
+  /** Held from the verdict until it is recorded. */
+  #unrecorded: Permit | undefined;
+  #call: UpstreamCall | undefined;
+  #upload: BodyRelay | undefined;
+  #tunnel: Tunnel | undefined;
+  #requestDone: boolean;
+  #responseDone = false;
+
+  constructor(
+    context: ProxyContext,
+    caller: Caller,
+    request: IncomingMessage,
+    response: ServerResponse,
+    isUpgrade: boolean,
+  ) {
+    this.#context = context;
+    this.#caller = caller;
+    this.request = request;
+    this.#response = response;
+    this.#shape = shapeOf(request);
+    this.#isWebSocket = isUpgrade && this.#shape.asksForWebSocket;
+    this.#requestDone = isUpgrade || !this.#shape.hasBody;
+  }
+
+  start(): void {
+    const { request } = this;
+    this.#phase = 'judging';
+    this.#startedAt = performance.now();
+    this.#response.on('finish', () => {
+      this.#responseDone = true;
+      this.#waitedMs = 0;
+      this.#finishIfDone();
+    });
+    if (this.#shape.fault !== undefined) return this.rejectMalformed('bad_request', this.#shape.fault);
+
+    const verdict = this.#context.gate.judge({
+      method: request.method ?? '',
+      target: request.url ?? '',
+      headers: request.rawHeaders,
+      peerAddress: this.#caller.peerAddress,
+      port: this.#context.pool.port,
+    });
+    if (!(verdict instanceof Promise)) return this.#act(verdict);
+    verdict.then(
+      (settled) => this.#act(settled),
+      () => this.#fail('internal_error', 'the gate failed'),
+    );
+  }
+
+  /** Ends the exchange on both sides, in a way that the caller cannot take for a whole response. */
+  cut(): void {
+    if (this.#phase === 'over') return;
+    const { socket } = this.#caller;
+    // An HTTP/1.0 body may end with the connection, so only a reset shows that it was cut short.
+    const needsReset = this.#phase === 'answering' && this.request.httpVersionMinor === 0 && !this.#responseDone;
+    this.#phase = 'over';
+    this.#recordPermit();
+    this.#upload?.stop();
+    this.#call?.abort();
+    if (needsReset && socket.writable) socket.resetAndDestroy();
+    else socket.destroy();
+    this.#tunnel?.releaseApp(this.#context.limits.lingerMs);
+  }
+
+  /** The request cannot be read to its end, so nothing after it on the connection can be either. */
+  rejectMalformed(code: RefusalCode, cause: string): void {
+    if (this.#phase === 'queued') {
+      this.#shape.fault = cause;
+      return;
+    }
+    this.#response.shouldKeepAlive = false;
+    this.#requestDone = true;
+    this.#fail(code, cause);
+  }
+
+  onCallerFin(): void {
+    if (this.#caller.hasSaidAll) this.#call?.halfClose();
+  }
+
+  onProgress(): void {
+    this.#waitedMs = 0;
+  }
+
+  onInterim(interim: InformationEvent): void {
+    this.#waitedMs = 0;
+    const isRepeat = interim.statusCode === 100 && this.#shape.expectsContinue;
+    if (!isRepeat && this.request.httpVersionMinor === 1) writeInterim(this.#caller.socket, interim);
+  }
+
+  onAnswer(answer: IncomingMessage): void {
+    if (this.#phase !== 'calling') return;
+    if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;
+    try {
+      writeAnswerHead(this.#response, answer);
+    } catch (error) {
+      return this.#fail('upstream_unreachable', `the app's answer is malformed: ${describeError(error)}`);
+    }
+    this.#enter('answering');
+    this.#recordPermit();
+    new BodyRelay(answer, this.#response, this);
+  }
+
+  onSwitched(answer: IncomingMessage, app: Socket): void {
+    this.#enter('tunnelling');
+    writeSwitch(this.#caller.socket, answer);
+    this.#tunnel = new Tunnel(this.#caller.socket, app);
+    this.#recordPermit();
+  }
+
+  onRelayed(relay: BodyRelay): void {
+    if (relay === this.#upload) {
+      this.#upload = undefined;
+      this.#onRequestDone();
+    } else if (this.#upload && (this.#response.statusCode >= 300 || !this.#call?.outbound.socket?.writable)) {
+      // The app has answered early and wants no more. After a success it may well read on.
+      this.#call?.abort();
+      this.#discardUpload();
+    }
+  }
+
+  onAppDone(): void {
+    if (this.#upload) this.#discardUpload();
+  }
+
+  onAppFailed(cause: string): void {
+    // Most apps take a FIN to mean that the caller has left, and hang up. That is no fault of theirs.
+    if (this.#call?.isHalfClosed) this.cut();
+    else this.#fail('upstream_unreachable', cause);
+  }
+
+  /** Applies the limit of whatever the exchange is waiting for. */
+  sweep(elapsedMs: number): void {
+    const { limits } = this.#context;
+    this.#waitedMs += elapsedMs;
+    const waited = this.#waitedMs;
+    if (this.#tunnel) {
+      if (this.#tunnel.isOverdue(elapsedMs, limits)) this.cut();
+    } else if (this.#phase === 'judging') {
+      if (waited > limits.verdictTimeoutMs) this.#fail('internal_error', 'the gate gave no verdict in time');
+    } else if (this.#phase === 'calling') {
+      this.#sweepCall(waited);
+    } else if (this.#responseDone) {
+      if (waited > (this.#upload ? limits.stallTimeoutMs : limits.lingerMs)) this.cut();
+    } else if (this.#caller.socket.writableLength > 0 || this.#caller.hasSaidAll) {
+      // A stream may be silent for ever, but not towards a caller who takes nothing or may have left.
+      if (waited > limits.stallTimeoutMs) this.cut();
+    }
+  }
+
+  #sweepCall(waited: number): void {
+    const { limits } = this.#context;
+    if (this.#call?.isConnecting) {
+      if (waited > limits.connectTimeoutMs) this.#fail('upstream_unreachable', 'connecting to the app timed out');
+    } else if (this.#upload && !this.#upload.isBlocked) {
+      if (waited > limits.stallTimeoutMs) this.rejectMalformed('request_timeout', 'the upload stalled');
+    } else if (waited > limits.upstreamTimeoutMs) {
+      this.#fail('upstream_timeout', `the app sent no response in ${limits.upstreamTimeoutMs} ms`);
+    }
+  }
+
+  #act(verdict: Verdict): void {
+    if (this.#phase !== 'judging') {
+      // With no response begun, the caller left while the gate was deciding, and nothing is recorded yet.
+      if (!this.#response.headersSent) this.#record(verdict);
+    } else if (verdict.kind === 'permit') {
+      this.#forward(verdict);
+    } else {
+      this.#refuse(verdict);
+    }
+  }
+
+  #forward(permit: Permit): void {
+    const shape = this.#shape;
+    const method = this.request.method ?? '';
+    const head = { method, shape, permit, isWebSocket: this.#isWebSocket, defaultHost: this.#context.pool.authority };
+    this.#enter('calling');
+    this.#unrecorded = permit;
+    try {
+      this.#call = new UpstreamCall(this.#context, head, this);
+    } catch (error) {
+      return this.#fail('internal_error', `the permitted request cannot be written: ${describeError(error)}`);
+    }
+    if (shape.expectsContinue) this.#response.writeContinue();
+    if (shape.hasBody) {
+      this.#upload = new BodyRelay(this.request, this.#call.outbound, this, (name) => permit.isReserved(name));
+    }
+    this.onCallerFin();
+  }
+
+  /** Answers in the app's place while that is still possible. */
+  #fail(code: RefusalCode, cause: string): void {
+    if (this.#phase !== 'judging' && this.#phase !== 'calling') return this.cut();
+    this.#call?.abort();
+    this.#refuse(this.#context.gate.refuse(code, cause));
+  }
+
+  #refuse(refusal: Refusal): void {
+    this.#enter('answering');
+    if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;
+    writeRefusal(this.#response, refusal);
+    if (this.#unrecorded) this.#recordPermit(refusal);
+    else this.#record(refusal);
+    this.#discardUpload();
+  }
+
+  /** Reads the rest of the body to nowhere, so that a caller who is still sending gets to see the answer. */
+  #discardUpload(): void {
+    this.#upload?.stop();
+    this.#upload = undefined;
+    if (this.#requestDone) return;
+    if (this.request.readableEnded) this.#onRequestDone();
+    else this.request.resume().on('end', () => this.#onRequestDone());
+  }
+
+  #onRequestDone(): void {
+    this.#requestDone = true;
+    this.#finishIfDone();
+  }
+
+  #finishIfDone(): void {
+    if (this.#phase === 'over' || !this.#requestDone || !this.#responseDone) return;
+    this.#phase = 'over';
+    // Does nothing to a connection that has gone back to the pool.
+    this.#call?.abort();
+    this.#caller.onExchangeDone();
+  }
+
+  #enter(phase: Phase): void {
+    this.#phase = phase;
+    this.#waitedMs = 0;
+  }
+
+  #recordPermit(failure?: Refusal): void {
+    const permit = this.#unrecorded;
+    this.#unrecorded = undefined;
+    if (permit) this.#record(permit, failure);
+  }
+
+  #record(verdict: Verdict, failure?: Refusal): void {
+    this.#context.gate.record(verdict, (performance.now() - this.#startedAt) / 1000, failure);
+  }
+}

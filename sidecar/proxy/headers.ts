@@ -1,0 +1,146 @@
+import type { Permit, RawHeaders } from '../gate/contract.ts';
+import type { RequestShape } from './request-shape.ts';
+
+const HOP_BY_HOP = new Set(['connection', 'keep-alive', 'proxy-connection', 'te', 'upgrade', 'http2-settings']);
+/** Where a message ends and whom it is for. `Connection` cannot strip these, and a trailer cannot restate them. */
+const STRUCTURAL = new Set(['content-length', 'transfer-encoding', 'host']);
+const NO_NAMES: readonly string[] = [];
+
+/** Methods whose body an app may leave unread, and then take for a request that nobody judged. */
+const BODYLESS_METHODS = new Set(['GET', 'HEAD', 'DELETE', 'OPTIONS', 'TRACE']);
+
+export function hasUnusualBody(method: string, shape: RequestShape): boolean {
+  return shape.hasBody && BODYLESS_METHODS.has(method);
+}
+
+export interface OutboundHead {
+  method: string;
+  shape: RequestShape;
+  permit: Permit;
+  isWebSocket: boolean;
+  /** For an HTTP/1.0 caller that named no host: the app is spoken to in HTTP/1.1, which needs one. */
+  defaultHost: string;
+}
+
+export function headersForApp({ method, shape, permit, isWebSocket, defaultHost }: OutboundHead): string[] {
+  const chunked = shape.framing === 'chunked';
+  const framingName = chunked ? 'transfer-encoding' : 'content-length';
+  const nominated = nominatedNames(permit.headers);
+  let hasHost = false;
+  let isFramed = false;
+
+  const headers = select(permit.headers, (name, value) => {
+    switch (name) {
+      case 'host':
+        hasHost = true;
+        return true;
+      case 'content-length':
+      case 'transfer-encoding':
+        // The framing is always the one by which the body is being read, whatever the permit holds.
+        if (isFramed || name !== framingName || value.toLowerCase() !== shape.framing) return false;
+        isFramed = true;
+        return true;
+      case 'trailer':
+        return chunked;
+      case 'te':
+        return value.toLowerCase() === 'trailers';
+      case 'expect':
+        return value.toLowerCase() !== '100-continue';
+      case 'upgrade':
+        return isWebSocket;
+      default:
+        return !HOP_BY_HOP.has(name) && !nominated.includes(name);
+    }
+  });
+
+  if (!hasHost) headers.unshift('Host', defaultHost);
+  // Given no length, node:http would send a POST that has no body as chunked.
+  const framing = shape.framing ?? (BODYLESS_METHODS.has(method) ? undefined : '0');
+  if (!isFramed && framing !== undefined) headers.push(chunked ? 'Transfer-Encoding' : 'Content-Length', framing);
+  if (isWebSocket) headers.push('Connection', 'Upgrade');
+  else if (hasUnusualBody(method, shape)) headers.push('Connection', 'close');
+  protectDisposition(headers);
+  headers.push(...permit.identityHeaders);
+  return headers;
+}
+
+export function headersForCaller(fromApp: RawHeaders, mayBeChunked: boolean): string[] {
+  const nominated = nominatedNames(fromApp);
+  const headers = select(fromApp, (name) => {
+    if (name === 'transfer-encoding' || name === 'trailer') return mayBeChunked;
+    return !HOP_BY_HOP.has(name) && !nominated.includes(name);
+  });
+  protectDisposition(headers);
+  return headers;
+}
+
+export function trailersToRelay(trailers: RawHeaders, isReserved?: (name: string) => boolean): [string, string][] {
+  const kept: [string, string][] = [];
+  for (let index = 0; index < trailers.length; index += 2) {
+    const name = trailers[index] ?? '';
+    const lower = name.toLowerCase();
+    if (!STRUCTURAL.has(lower) && !HOP_BY_HOP.has(lower) && !isReserved?.(lower)) {
+      kept.push([name, trailers[index + 1] ?? '']);
+    }
+  }
+  return kept;
+}
+
+/** The first value of a header, by its lower-case name. Cheaper than having node:http build its `headers` object. */
+export function headerValue(headers: RawHeaders, name: string): string | undefined {
+  const index = indexOfHeader(headers, name);
+  return index < 0 ? undefined : headers[index + 1];
+}
+
+/** A response head for the cases that node:http cannot write. Its parts have passed the parser, or are our own. */
+export function serializeHead(status: number, reason: string, headers: RawHeaders): Buffer {
+  let head = `HTTP/1.1 ${status} ${reason}\r\n`;
+  for (let index = 0; index < headers.length; index += 2) head += `${headers[index]}: ${headers[index + 1]}\r\n`;
+  return Buffer.from(`${head}\r\n`, 'latin1');
+}
+
+function select(headers: RawHeaders, keep: (lowerName: string, value: string) => boolean): string[] {
+  const kept: string[] = [];
+  for (let index = 0; index < headers.length; index += 2) {
+    const name = headers[index] ?? '';
+    const value = headers[index + 1] ?? '';
+    if (keep(name.toLowerCase(), value)) kept.push(name, value);
+  }
+  return kept;
+}
+
+function indexOfHeader(headers: RawHeaders, lowerName: string, from = 0): number {
+  for (let index = from; index < headers.length; index += 2) {
+    const name = headers[index] ?? '';
+    if (name.length === lowerName.length && name.toLowerCase() === lowerName) return index;
+  }
+  return -1;
+}
+
+/** More than any real client names. It keeps the search through them short. */
+const MAX_NOMINATED = 32;
+
+/** The headers that `Connection` declares to be for this hop alone. */
+function nominatedNames(headers: RawHeaders): readonly string[] {
+  let names = NO_NAMES;
+  let index = indexOfHeader(headers, 'connection');
+  while (index >= 0 && names.length < MAX_NOMINATED) {
+    const value = headers[index + 1]?.toLowerCase() ?? '';
+    if (value !== 'keep-alive') {
+      const listed = value.split(',', MAX_NOMINATED).map((name) => name.trim());
+      names = names.concat(listed.filter((name) => !STRUCTURAL.has(name)));
+    }
+    index = indexOfHeader(headers, 'connection', index + 2);
+  }
+  return names;
+}
+
+/** node:http garbles a non-ASCII Content-Disposition that follows Content-Length, so there the length goes last. */
+function protectDisposition(headers: string[]): void {
+  let index = indexOfHeader(headers, 'content-disposition');
+  while (index >= 0 && !/[\x80-\xff]/.test(headers[index + 1] ?? '')) {
+    index = indexOfHeader(headers, 'content-disposition', index + 2);
+  }
+  const length = index < 0 ? -1 : indexOfHeader(headers, 'content-length');
+  if (length >= 0) headers.push(...headers.splice(length, 2));
+}

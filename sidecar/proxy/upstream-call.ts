@@ -1,0 +1,133 @@
+import { type Agent, ClientRequest, type IncomingMessage, type InformationEvent } from 'node:http';
+import type { Socket } from 'node:net';
+import { describeError } from '../../bus/support/logger.ts';
+import type { ProxyContext } from './context.ts';
+import { hasUnusualBody, headersForApp, headerValue, type OutboundHead } from './headers.ts';
+
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
+
+export interface CallObserver {
+  onInterim(interim: InformationEvent): void;
+  onAnswer(answer: IncomingMessage): void;
+  onSwitched(answer: IncomingMessage, socket: Socket): void;
+  /** The app's connection is gone, and its answer is missing or incomplete. */
+  onAppFailed(cause: string): void;
+  /** The app's connection is gone, after a whole answer. */
+  onAppDone(): void;
+}
+
+/** One permitted request to the app, up to the head of its answer. */
+export class UpstreamCall {
+  outbound: ClientRequest;
+  /** Whether the app has been sent the caller's FIN. */
+  isHalfClosed = false;
+  readonly #context: ProxyContext;
+  readonly #head: OutboundHead;
+  readonly #observer: CallObserver;
+  #answer: IncomingMessage | undefined;
+  #mayRetry: boolean;
+  #over = false;
+
+  /** Throws if the head cannot be written as HTTP. A body is the caller's to write to `outbound`. */
+  constructor(context: ProxyContext, head: OutboundHead, observer: CallObserver) {
+    this.#context = context;
+    this.#head = head;
+    this.#observer = observer;
+    this.#mayRetry = SAFE_METHODS.has(head.method) && !head.shape.hasBody;
+    this.outbound = this.#send(context.pool.agent);
+  }
+
+  get isConnecting(): boolean {
+    return this.outbound.socket?.connecting ?? true;
+  }
+
+  /** Passes on the caller's FIN. Only the app can say whether that means "I have left" or "I have said all". */
+  halfClose(): void {
+    const { outbound } = this;
+    this.#mayRetry = false;
+    const end = (): void => {
+      // After a whole answer the socket may already be serving someone else.
+      if (this.#over || this.#answer?.complete) return;
+      this.isHalfClosed = true;
+      outbound.socket?.end();
+    };
+    if (outbound.writableFinished) end();
+    else outbound.once('finish', end);
+  }
+
+  abort(): void {
+    this.#over = true;
+    this.outbound.destroy();
+  }
+
+  #send(agent: Agent): ClientRequest {
+    const { method, permit, shape, isWebSocket } = this.#head;
+    const outbound = new ClientRequest({
+      agent,
+      method,
+      path: permit.target,
+      headers: headersForApp(this.#head),
+      maxHeaderSize: this.#context.limits.maxHeaderBytes,
+      insecureHTTPParser: false,
+    });
+    // No limit on the count, which would drop headers in silence. Their size is limited.
+    outbound.maxHeadersCount = 0;
+    if (isWebSocket || hasUnusualBody(method, shape)) outbound.shouldKeepAlive = false;
+
+    outbound.on('information', (interim) => {
+      this.#mayRetry = false;
+      if (!this.#over) this.#observer.onInterim(interim);
+    });
+    outbound.on('response', (answer) => this.#onResponse(answer));
+    outbound.on('error', (error) => this.#onGone(outbound, error));
+    outbound.on('close', () => this.#onGone(outbound));
+    if (isWebSocket) outbound.on('upgrade', (answer, socket, early) => this.#onUpgrade(answer, socket, early));
+
+    if (shape.hasBody) outbound.flushHeaders();
+    else outbound.end();
+    return outbound;
+  }
+
+  #onResponse(answer: IncomingMessage): void {
+    this.#mayRetry = false;
+    if ((answer.statusCode ?? 0) < 200) return this.#fail(`the app answered with status ${answer.statusCode}`);
+    const coded = headerValue(answer.rawHeaders, 'transfer-encoding') !== undefined;
+    if (coded && answer.headers['transfer-encoding']?.toLowerCase() !== 'chunked') {
+      return this.#fail("the app's Transfer-Encoding is not chunked");
+    }
+    this.#answer = answer;
+    // By then the parser has seen all that came with the head: a fault there is still a clean 502.
+    process.nextTick(() => {
+      if (!this.#over || answer.complete) this.#observer.onAnswer(answer);
+    });
+  }
+
+  #onUpgrade(answer: IncomingMessage, socket: Socket, early: Buffer): void {
+    if (this.#over || answer.headers.upgrade?.toLowerCase() !== 'websocket') {
+      socket.destroy();
+      return this.#fail('the app switched to a protocol other than WebSocket');
+    }
+    this.#over = true;
+    if (early.length > 0) socket.unshift(early);
+    this.#observer.onSwitched(answer, socket);
+  }
+
+  #onGone(outbound: ClientRequest, error?: Error): void {
+    if (this.#over || outbound !== this.outbound) return;
+    if (this.#answer?.complete) {
+      this.#over = true;
+      this.#observer.onAppDone();
+    } else if (this.#mayRetry && outbound.reusedSocket && error && !('rawPacket' in error)) {
+      // The app closed an idle connection just as we reused it.
+      this.outbound = this.#send(this.#context.pool.freshAgent);
+    } else {
+      this.#fail(error ? describeError(error) : 'the app closed the connection');
+    }
+  }
+
+  #fail(cause: string): void {
+    if (this.#over) return;
+    this.abort();
+    this.#observer.onAppFailed(cause);
+  }
+}
