@@ -3,6 +3,7 @@ import type { ConditionContext } from './cel/context.ts';
 import { environment, Variables } from './cel/environment.ts';
 import { bindPatterns } from './cel/patterns.ts';
 import { paramsRead, review } from './cel/review.ts';
+import { isJsonObject, type JsonObject } from './json.ts';
 
 export { type ConditionContext, toConditionValue } from './cel/context.ts';
 
@@ -53,8 +54,8 @@ function compile(source: string): CompiledCondition | { error: string } {
 
 function explain(error: unknown): string {
   if (error instanceof RangeError) return ': it is nested too deeply';
-  const { summary, message, code, range }: Record<string, unknown> = Object(error);
-  const { start }: Record<string, unknown> = Object(range);
+  const { summary, message, code, range }: JsonObject = isJsonObject(error) ? error : {};
+  const start = isJsonObject(range) ? range.start : undefined;
   const where = typeof start === 'number' ? `, at character ${start + 1}` : '';
   const fix = code === 'unknown_variable' ? ' (there are request, identity and device; text needs quotes)' : '';
   return `${where}: ${String(summary ?? message)}${fix}`;

@@ -1,4 +1,5 @@
-import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { isJsonObject, type JsonObject, parseJson } from './json.ts';
 
 export const MAX_KEYS = 256;
 const MIN_RSA_BITS = 2048;
@@ -25,24 +26,20 @@ export interface VerificationKey {
 
 export type KeySetReading = { keys: VerificationKey[] } | { problem: string };
 
-function isObject(value: unknown): value is JsonWebKey {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 function holdsSecret(jwk: unknown): boolean {
-  return isObject(jwk) && (jwk.kty === 'oct' || SECRET_MEMBERS.some((member) => member in jwk));
+  return isJsonObject(jwk) && (jwk.kty === 'oct' || SECRET_MEMBERS.some((member) => member in jwk));
 }
 
-function isForSignatures({ use, key_ops: operations }: JsonWebKey): boolean {
+function isForSignatures({ use, key_ops: operations }: JsonObject): boolean {
   return (use ?? 'sig') === 'sig' && (!Array.isArray(operations) || operations.includes('verify'));
 }
 
-function algorithmsOf({ kty, crv, alg }: JsonWebKey): readonly string[] {
+function algorithmsOf({ kty, crv, alg }: JsonObject): readonly string[] {
   const possible = kty === 'RSA' ? RSA_ALGORITHMS : (CURVE_ALGORITHMS.get(crv) ?? []);
   return possible.filter((algorithm) => algorithm === (alg ?? algorithm));
 }
 
-function importKey(jwk: JsonWebKey): KeyObject | undefined {
+function importKey(jwk: JsonObject): KeyObject | undefined {
   try {
     return createPublicKey({ key: jwk, format: 'jwk' });
   } catch {
@@ -51,7 +48,7 @@ function importKey(jwk: JsonWebKey): KeyObject | undefined {
 }
 
 function readKey(jwk: unknown): VerificationKey | { flaw: string } {
-  if (!isObject(jwk)) return { flaw: 'is not an object' };
+  if (!isJsonObject(jwk)) return { flaw: 'is not an object' };
   if (holdsSecret(jwk)) return { flaw: 'is private or symmetric' };
   if (!isForSignatures(jwk)) return { flaw: 'is not meant for signatures' };
   const algorithms = algorithmsOf(jwk);
@@ -70,8 +67,8 @@ function readKey(jwk: unknown): VerificationKey | { flaw: string } {
 
 /** The usable keys of a JWK Set. The others are passed over: issuers list encryption keys and new types beside them. */
 export function readKeySet(set: unknown): KeySetReading {
-  if (!isObject(set) || !Array.isArray(set.keys)) {
-    const isOneKey = isObject(set) && 'kty' in set;
+  if (!isJsonObject(set) || !Array.isArray(set.keys)) {
+    const isOneKey = isJsonObject(set) && 'kty' in set;
     return { problem: `${isOneKey ? 'is a single key, not' : 'is not'} a JWK Set: write {"keys": [...]}` };
   }
   if (set.keys.length > MAX_KEYS) return { problem: `holds more than ${MAX_KEYS} keys` };
@@ -84,14 +81,12 @@ export function readKeySet(set: unknown): KeySetReading {
 
 /** Stricter than a fetched set: a policy is widely readable, so a secret in it is refused even beside good keys. */
 export function readInlineKeySet(json: string): KeySetReading {
-  let set: unknown;
-  try {
-    set = JSON.parse(json);
-  } catch {
+  const set = parseJson(json);
+  if (set === undefined) {
     const found = json.includes('-----BEGIN') ? 'is PEM, not JSON' : 'is not JSON';
     return { problem: `${found}: give a JWK Set, as in '{"keys": [...]}'` };
   }
-  if (holdsSecret(set) || (isObject(set) && Array.isArray(set.keys) && set.keys.some(holdsSecret))) {
+  if (holdsSecret(set) || (isJsonObject(set) && Array.isArray(set.keys) && set.keys.some(holdsSecret))) {
     return { problem: 'holds a private or symmetric key: list public keys only, and replace the exposed one' };
   }
   return readKeySet(set);

@@ -36,13 +36,13 @@ function verdict(readings: FileReading[]): { passed: boolean; summary: string } 
   return { passed: mistakes === 0, summary: `Checked ${count(resources, 'resource')} in ${files}: ${outcome}.` };
 }
 
-async function check(paths: string[], { namespace, operatorNamespace }: CheckFlags): Promise<void> {
+async function check(paths: string[], { namespace, operatorNamespace }: CheckFlags, command: Command): Promise<void> {
   // Loaded here, so that the sidecar's process does not carry a YAML parser.
   const { formatMistake, readPolicyFiles } = await import('../../operator/files/read.ts');
   const readings = await readPolicyFiles(paths, { defaultNamespace: namespace, operatorNamespace });
   const { passed, summary } = verdict(readings);
   const lines = readings.flatMap(({ mistakes }) => mistakes.map(formatMistake));
-  process.stdout.write(`${[...lines, summary].join('\n')}\n`);
+  command.configureOutput().writeOut?.(`${[...lines, summary].join('\n')}\n`);
   if (!passed) process.exitCode = 1;
 }
 

@@ -1,4 +1,5 @@
 import { Environment } from '@marcbachmann/cel-js';
+import type { JsonObject } from '../json.ts';
 import { type ConditionContext, FIELD_TYPES, type VariableName } from './context.ts';
 
 export const PARSE_LIMITS = {
@@ -17,11 +18,11 @@ environment.registerFunction('matches(string, string): bool', (): never => {
 });
 
 /** cel-js knows a type by its constructor, so each variable gets a class that passes reads on to the caller's object. */
-function declareVariable(name: VariableName, typeName: string): new (source: object) => object {
+function declareVariable(name: VariableName, typeName: string): new (source: JsonObject) => object {
   class View {
-    readonly source: Record<string, unknown>;
-    constructor(source: object) {
-      this.source = Object(source);
+    readonly source: JsonObject;
+    constructor(source: JsonObject) {
+      this.source = source;
     }
   }
   for (const field of Object.keys(FIELD_TYPES[name])) {

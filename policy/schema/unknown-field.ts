@@ -12,10 +12,14 @@ function unwrap(schema: Schema): Schema[] {
   return 'innerType' in def && def.innerType instanceof z.ZodType ? unwrap(def.innerType) : [schema];
 }
 
+function fieldsOf(schema: Schema): [string, Schema][] {
+  return schema instanceof z.ZodObject ? Object.entries<Schema>(schema.shape) : [];
+}
+
 function stepInto(schema: Schema, step: string | number): Schema[] {
   if (schema instanceof z.ZodArray) return typeof step === 'number' ? [schema.element] : [];
   if (schema instanceof z.ZodRecord) return [schema.valueType];
-  return schema instanceof z.ZodObject && Object.hasOwn(schema.shape, step) ? [schema.shape[step]] : [];
+  return fieldsOf(schema).flatMap(([name, field]) => (name === step ? [field] : []));
 }
 
 function schemasAt(root: Schema, path: FieldPath): Schema[] {
@@ -25,7 +29,7 @@ function schemasAt(root: Schema, path: FieldPath): Schema[] {
 /** Leaves out the fields that exist only to be refused. */
 function fieldsAt(root: Schema, path: FieldPath): string[] {
   const names = schemasAt(root, path)
-    .flatMap((schema) => (schema instanceof z.ZodObject ? Object.entries<Schema>(schema.shape) : []))
+    .flatMap(fieldsOf)
     .filter(([, field]) => !unwrap(field).every((inner) => inner instanceof z.ZodNever))
     .map(([name]) => name);
   return [...new Set(names)];

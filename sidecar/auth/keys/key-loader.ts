@@ -1,4 +1,5 @@
 import type { Clock } from '../../../bus/support/clock.ts';
+import { isJsonObject, type JsonObject } from '../../../policy/json.ts';
 import { readKeySet, type VerificationKey } from '../../../policy/jwks.ts';
 import { type FetchJson, followLink } from './fetch-json.ts';
 
@@ -13,7 +14,8 @@ function withoutTrailingSlash(url: string): string {
 async function discoverJwksUri(issuer: string, fetchJson: FetchJson, signal: AbortSignal): Promise<string> {
   const url = `${withoutTrailingSlash(issuer)}/.well-known/openid-configuration`;
   try {
-    const { issuer: named, jwks_uri: link }: Record<string, unknown> = Object(await fetchJson(url, signal));
+    const document = await fetchJson(url, signal);
+    const { issuer: named, jwks_uri: link }: JsonObject = isJsonObject(document) ? document : {};
     if (typeof named !== 'string' || typeof link !== 'string') throw new Error('the answer lacks issuer or jwks_uri');
     if (withoutTrailingSlash(named) !== withoutTrailingSlash(issuer)) {
       throw new Error(`the answer is for another issuer, ${named.slice(0, 200)}`);
