@@ -53,8 +53,17 @@ const FIXES: Partial<Record<YAMLError['code'], string>> = {
   NON_STRING_KEY: 'put a value that starts with { in quotes',
 };
 
+/** What pasting from a page, or a habit from another language, leaves on the line. The parser's words hide it. */
+const TELLTALES: readonly [RegExp, string][] = [
+  [/\{\{/, 'this looks like a template: render it first, as with helm template'],
+  [/^```/, 'this is a Markdown fence: remove it'],
+  [/^ *\/[/*]/, 'YAML and JSON have no // or /* comments: remove this one'],
+  [/\u00a0/, 'this line holds a no-break space: type a plain space instead'],
+];
+
 function describeSyntaxError({ code, message }: YAMLError, line: string): string {
-  if (line.includes('{{')) return 'this looks like a template: render it first, as with helm template';
+  const telltale = TELLTALES.find(([sign]) => sign.test(line));
+  if (telltale) return telltale[1];
   const found = code === 'NON_STRING_KEY' ? 'a key must be text' : message;
   const fix = /^\s*when:\s*[!"']/.test(line) ? 'put the whole condition in one pair of quotes' : FIXES[code];
   return `not valid YAML: ${found}${fix ? `: ${fix}` : ''}`;
