@@ -13,16 +13,21 @@ export function frameRecord(payload: Buffer): Buffer {
   return frame;
 }
 
-/** The records before the first torn or damaged one, as views into `bytes`, and where they end. */
-export function readRecords(bytes: Buffer): { records: Buffer[]; intactBytes: number } {
+/**
+ * The records before the first torn or damaged one, as views into `bytes`, and where they end.
+ * `damaged` tells a record that is whole but wrong from one that a crash cut short.
+ */
+export function readRecords(bytes: Buffer): { records: Buffer[]; intactBytes: number; damaged: boolean } {
   const records: Buffer[] = [];
   let offset = 0;
   while (offset + HEADER_BYTES <= bytes.length) {
     const end = offset + HEADER_BYTES + bytes.readUInt32BE(offset + CHECKSUM_BYTES);
     if (end > bytes.length) break;
-    if (crc32(bytes.subarray(offset + CHECKSUM_BYTES, end)) !== bytes.readUInt32BE(offset)) break;
+    if (crc32(bytes.subarray(offset + CHECKSUM_BYTES, end)) !== bytes.readUInt32BE(offset)) {
+      return { records, intactBytes: offset, damaged: true };
+    }
     records.push(bytes.subarray(offset + HEADER_BYTES, end));
     offset = end;
   }
-  return { records, intactBytes: offset };
+  return { records, intactBytes: offset, damaged: false };
 }

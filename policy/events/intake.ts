@@ -6,6 +6,7 @@ import { parseWith } from '../schema-problems.ts';
 import { EVENT_TYPES, type SecurityEvent } from './event.ts';
 
 export const MAX_EVENTS_PER_CALL = 1000;
+const MAX_ROLES_LENGTH = 32 * 1024;
 const MAX_PROBLEMS = 20;
 const SESSION_HOLD_MS = 30 * 86_400_000;
 /** No time in seconds is this large before the year 5000, and none in milliseconds this small after 1973. */
@@ -49,7 +50,9 @@ const eventForm = z.strictObject({
   device: name,
   session: name,
   token: name,
-  roles: absentIfNull(z.array(nonEmpty).max(256)),
+  roles: absentIfNull(
+    z.array(nonEmpty).refine((roles) => JSON.stringify(roles).length <= MAX_ROLES_LENGTH, 'must be at most 32 KB'),
+  ),
 });
 
 /** Other fields are let through: the IAM's record is its own, and may grow. */

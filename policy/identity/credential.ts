@@ -19,12 +19,9 @@ export interface Credential {
   readonly carrier: PresentedToken | HeaderProvider;
 }
 
-export function tokenReading(
-  provider: JwtProvider,
-  { location }: PresentedToken,
-  outcome: Identity | CredentialFailure,
-): Reading {
-  return { providerKey: provider.key, expected: provider.locations.some(({ key }) => key === location.key), outcome };
+/** Whether the provider looks in any of the places where this token was found. */
+export function expects({ locations }: JwtProvider, token: string, presented: readonly PresentedToken[]): boolean {
+  return presented.some((each) => each.token === token && locations.some(({ key }) => key === each.location.key));
 }
 
 export function isFromGateway({ gateways }: HeaderProvider, { peer }: Request): boolean {

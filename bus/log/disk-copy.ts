@@ -1,0 +1,135 @@
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { describeError, type Logger } from '../support/logger.ts';
+import { frameRecord, readRecords } from '../support/record-file.ts';
+import { BEFORE_ALL, type Header, isAfter, isNext, type Message, type Stamp } from './message.ts';
+
+/** Each data loss at the operator leaves one segment that later snapshots do not replace. */
+const MAX_EARLIER_LINEAGES = 4;
+const SEGMENT_NAME = /^\d{16}-\d{16}-([0-9a-f]+)\.log$/;
+
+/**
+ * A topic's signed messages on disk, in segments that each start with a snapshot. A copy that cannot be kept
+ * current is removed: resuming from it could undo a revocation.
+ */
+export class DiskCopy {
+  readonly #directory: string;
+  readonly #logger: Logger;
+  #last: Stamp = BEFORE_ALL;
+  #segment: { name: string; file: number | undefined; whole: boolean; replacesOthers: boolean } | undefined;
+  #failing = false;
+
+  constructor(directory: string, logger: Logger) {
+    this.#directory = directory;
+    this.#logger = logger;
+  }
+
+  get failing(): boolean {
+    return this.#failing;
+  }
+
+  /** Hands each stored message to `verify`. False if the copy is not to be relied on; it is then started afresh. */
+  load(verify: (bytes: Buffer) => Message | undefined): boolean {
+    try {
+      fs.mkdirSync(this.#directory, { recursive: true, mode: 0o700 });
+      let intact = true;
+      for (const name of this.#segmentNames()) {
+        const path = join(this.#directory, name);
+        const { records, intactBytes, damaged } = readRecords(fs.readFileSync(path));
+        for (const record of records) {
+          const message = verify(record);
+          if (message) this.#follow(message.header);
+          else intact = false;
+        }
+        if (damaged) intact = false;
+        // Drops a torn tail, and proves that the last process could write here.
+        fs.truncateSync(path, intactBytes);
+      }
+      if (!intact) throw new Error('a stored message is damaged, or signed by a key that is not trusted');
+      return true;
+    } catch (error) {
+      this.#abandon(error);
+      return false;
+    }
+  }
+
+  /** Keeps the message if it continues the copy or starts a newer snapshot. */
+  append({ header, bytes }: Message): void {
+    try {
+      const segment = this.#follow(header) ? this.#segment : undefined;
+      if (!segment) return;
+      if (segment.file === undefined) {
+        fs.mkdirSync(this.#directory, { recursive: true, mode: 0o700 });
+        segment.file = fs.openSync(join(this.#directory, segment.name), 'a', 0o600);
+      }
+      fs.appendFileSync(segment.file, frameRecord(bytes));
+      this.#failing = false;
+      if (header.kind === 'heartbeat' && segment.whole && !segment.replacesOthers) {
+        segment.replacesOthers = true;
+        void this.#removeReplaced(segment.name);
+      }
+    } catch (error) {
+      this.#abandon(error);
+    }
+  }
+
+  close(): void {
+    const file = this.#segment?.file;
+    this.#segment = undefined;
+    if (file !== undefined) fs.close(file, () => {});
+  }
+
+  #follow(header: Header): boolean {
+    if (header.kind === 'snapshot' && header.part === 0 && isAfter(header, this.#last)) {
+      this.close();
+      const name = `${[header.epoch, header.seq].map((each) => String(each).padStart(16, '0')).join('-')}-${header.lineage}.log`;
+      this.#segment = { name, file: undefined, whole: false, replacesOthers: false };
+    } else if (!this.#segment || !isNext(header, this.#last)) {
+      return false;
+    }
+    this.#last = header;
+    this.#segment.whole ||= header.kind === 'snapshot' && header.last;
+    return true;
+  }
+
+  async #removeReplaced(current: string): Promise<void> {
+    try {
+      const handle = await fs.promises.open(join(this.#directory, current), 'r+');
+      await handle.sync().finally(() => handle.close());
+      const earlier = this.#segmentNames().filter((name) => name < current);
+      const lineages = [...new Set(earlier.map(lineageOf))].filter((lineage) => lineage !== lineageOf(current));
+      const kept = lineages.slice(-MAX_EARLIER_LINEAGES);
+      for (const name of earlier.filter((each) => !kept.includes(lineageOf(each)))) {
+        fs.rmSync(join(this.#directory, name), { force: true });
+      }
+    } catch (error) {
+      this.#logger.debug({ cause: describeError(error) }, 'old segments stay until the next snapshot');
+    }
+  }
+
+  #abandon(error: unknown): void {
+    if (!this.#failing) {
+      const fields = { directory: this.#directory, cause: describeError(error) };
+      this.#logger.error(fields, 'the copy on disk cannot be used, and is begun again with the next snapshot');
+    }
+    this.#failing = true;
+    this.#last = BEFORE_ALL;
+    this.close();
+    try {
+      for (const name of this.#segmentNames()) fs.rmSync(join(this.#directory, name));
+    } catch {
+      // What cannot be removed cannot be truncated either, so load() will not rely on it.
+    }
+  }
+
+  #segmentNames(): string[] {
+    return fs
+      .readdirSync(this.#directory)
+      .filter((name) => SEGMENT_NAME.test(name))
+      .sort();
+  }
+}
+
+function lineageOf(segmentName: string): string {
+  return SEGMENT_NAME.exec(segmentName)?.[1] ?? '';
+}

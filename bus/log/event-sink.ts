@@ -1,0 +1,88 @@
+import { z } from 'zod';
+import { securityEvent } from '../../policy/events/event.ts';
+import { factBatch } from '../../policy/events/facts.ts';
+import { EventState } from '../../policy/events/state.ts';
+import type { Message } from './message.ts';
+import type { Receipts } from './receipts.ts';
+import type { Sink } from './topic-view.ts';
+
+/** Small enough that parsing one part holds up no request, and that escapes cannot push it past a message's limit. */
+const PART_BYTES = 48 * 1024;
+const SWEEP_BUDGET = 20_000;
+
+const loggedEvent = z.object({
+  event: securityEvent,
+  /** The sender's own id, if it gave one. */
+  id: z.string().optional(),
+  receivedAt: z.number(),
+  source: z.string(),
+  sender: z.string().optional(),
+});
+export type LoggedEvent = z.infer<typeof loggedEvent>;
+
+export interface SnapshotPart {
+  section: string;
+  payload: Buffer;
+}
+
+/** The content of the events topic. All of it merges, so nothing that arrives can make it forget. */
+export class EventSink implements Sink {
+  readonly state = new EventState();
+  readonly #receipts: Receipts | undefined;
+
+  /** Only an operator needs receipts. */
+  constructor(receipts?: Receipts) {
+    this.#receipts = receipts;
+  }
+
+  apply({ header, payload }: Message, { upToDate }: { upToDate: boolean }): void {
+    if (header.kind === 'heartbeat') {
+      this.state.advanceHorizon(header.horizon ?? 0);
+      this.state.sweep(SWEEP_BUDGET);
+      this.#receipts?.dropBefore(this.state.horizon);
+    } else if (header.kind === 'update') {
+      const entries = z
+        .array(z.unknown())
+        .parse(JSON.parse(payload.toString()))
+        .map((entry) => loggedEvent.safeParse(entry));
+      for (const { data } of entries) if (data) this.add(data);
+      if (entries.some(({ success }) => !success)) throw new TypeError('an event has an unknown type or field');
+    } else if (header.kind === 'snapshot' && !upToDate) {
+      if (header.section === 'facts') this.state.merge(factBatch.parse(JSON.parse(payload.toString())));
+      if (header.section === 'horizon') this.state.advanceHorizon(z.number().parse(JSON.parse(payload.toString())));
+      if (header.section === 'receipts') this.#receipts?.merge(JSON.parse(payload.toString()));
+    }
+  }
+
+  add({ event, id, receivedAt }: LoggedEvent): void {
+    this.state.apply(event);
+    if (id !== undefined) this.#receipts?.add(id, event.time, receivedAt);
+  }
+
+  *snapshot(): Generator<SnapshotPart> {
+    const part = (section: string, value: unknown): SnapshotPart => ({
+      section,
+      payload: Buffer.from(JSON.stringify(value)),
+    });
+    for (const batch of this.state.batches(PART_BYTES)) yield part('facts', batch);
+    for (const batch of this.#receipts?.batches(PART_BYTES) ?? []) yield part('receipts', batch);
+    // Last, so that it covers every fact that was left out above as too old.
+    yield part('horizon', this.state.horizon);
+  }
+}
+
+/** Events as the payloads of updates, in as few as will fit. */
+export function updatePayloads(entries: readonly LoggedEvent[]): Buffer[] {
+  const groups: string[][] = [];
+  let bytes = Number.POSITIVE_INFINITY;
+  for (const entry of entries) {
+    const json = JSON.stringify(entry);
+    if (bytes > 4 * PART_BYTES) {
+      groups.push([]);
+      bytes = 0;
+    }
+    groups.at(-1)?.push(json);
+    bytes += Buffer.byteLength(json);
+  }
+  return groups.map((group) => Buffer.from(`[${group.join()}]`));
+}
