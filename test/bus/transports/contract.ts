@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { describeError } from '../../../bus/support/logger.ts';
 import { MAX_PENDING_APPENDS, MAX_PENDING_BYTES } from '../../../bus/transports/limits.ts';
 import { MAX_PAYLOAD_BYTES } from '../../../bus/transports/transport.ts';
 
@@ -7,6 +8,7 @@ export const RETAIN_BYTES = 8 * 1024 * 1024;
 
 export const newTopic = () => `topic-${randomUUID()}`;
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 10 });
+export const failureOf = (work) => work.then(() => 'no failure', describeError);
 export const numbered = (count) => Array.from({ length: count }, (_, index) => `record ${index}`);
 export const appendAll = (writer, texts) => Promise.all(texts.map((text) => writer.append(Buffer.from(text))));
 

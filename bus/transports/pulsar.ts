@@ -1,0 +1,31 @@
+import type { Clock } from '../support/clock.ts';
+import type { Logger } from '../support/logger.ts';
+import { GuardedTransport } from './guarded-transport.ts';
+import { PulsarAdmin } from './pulsar/admin.ts';
+import { BinaryDriver } from './pulsar/binary-driver.ts';
+import { type Binding, loadBinding } from './pulsar/binding.ts';
+import { checkSettings, type PulsarSettings } from './pulsar/settings.ts';
+import type { Transport } from './transport.ts';
+
+export interface PulsarOptions extends PulsarSettings {
+  logger: Logger;
+  clock: Clock;
+  /** Gives the pulsar-client package. The default imports it. */
+  importBinding?: () => Promise<Binding>;
+}
+
+/** Checks the settings and loads the client that the URL calls for. It makes no connection. */
+export async function openPulsarTransport(options: PulsarOptions): Promise<Transport> {
+  const { logger, clock } = options;
+  const target = checkSettings(options);
+  if (target.tokenFile !== undefined && !target.encrypted) {
+    logger.warn({ url: target.url }, 'The Pulsar token is sent without TLS');
+  }
+  const admin = new PulsarAdmin(target, logger);
+  if (target.protocol === 'binary') {
+    const binding = await loadBinding(target, logger, options.importBinding);
+    return new GuardedTransport(target.scope, new BinaryDriver(binding, target, admin, clock, logger), clock);
+  }
+  const { WebSocketDriver } = await import('./pulsar/websocket-driver.ts');
+  return new GuardedTransport(target.scope, new WebSocketDriver(target, admin, clock), clock);
+}
