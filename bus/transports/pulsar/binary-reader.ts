@@ -1,53 +1,53 @@
 import { onAbort } from '../driver.ts';
-import type { ReadHandlers } from '../transport.ts';
-import type { NativeMessage, NativeMessageId, NativeReader } from './binding.ts';
-import { positionOf } from './message-id.ts';
+import type { NativeListener, NativeMessageId, NativeReader } from './binding.ts';
+
+export interface ReaderFactory {
+  latest: NativeMessageId;
+  /** Every reader that this makes must share one listener thread. */
+  create(start: NativeMessageId, listener: NativeListener): Promise<NativeReader>;
+}
 
 /**
- * Hands a reader's messages on, with none lost at the start.
+ * Opens a reader that misses nothing after `start`.
  *
  * pulsar-client has no sound way to read. `hasNext` blocks the event loop. `readNext` holds a thread of libuv's
  * small pool, and frees a wild pointer if the reader closes under it. A listener has neither fault, but misses
  * what arrives before `createReader` resolves. So a reader opens at `latest`, where that loss is harmless,
  * and then seeks back.
+ *
+ * A message heard during the seek may be from before it or after it, and to drop it would acknowledge all that
+ * precedes it. Instead it holds up the listener thread while a second reader opens at `start`, which therefore
+ * cannot miss anything, and takes over.
  */
-export class ReaderListener {
-  readonly #handlers: ReadHandlers;
-  readonly #signal: AbortSignal;
-  #delivering: boolean;
-  #release: (() => void) | undefined;
+export async function openReaderAt(
+  factory: ReaderFactory,
+  start: NativeMessageId,
+  listener: NativeListener,
+  signal: AbortSignal,
+): Promise<NativeReader> {
+  let phase: 'seeking' | 'sought' | 'replaced' = 'seeking';
+  let release: (() => void) | undefined;
+  onAbort(signal, () => release?.());
 
-  constructor(handlers: ReadHandlers, start: 'at-once' | 'after-seek', signal: AbortSignal) {
-    this.#handlers = handlers;
-    this.#signal = signal;
-    this.#delivering = start === 'at-once';
-    onAbort(signal, () => this.#release?.());
+  const first = await factory.create(factory.latest, (message) => {
+    if (phase === 'sought') return listener(message);
+    if (phase === 'replaced' || signal.aborted) return undefined;
+    return new Promise((resolve) => {
+      release = resolve;
+    });
+  });
+  signal.throwIfAborted();
+  await first.seek(start);
+  signal.throwIfAborted();
+  if (!release) {
+    phase = 'sought';
+    return first;
   }
 
-  readonly hear = (message: NativeMessage): Promise<void> | undefined => {
-    if (this.#signal.aborted) return undefined;
-    if (!this.#delivering) {
-      return new Promise((resolve) => {
-        this.#release = resolve;
-      });
-    }
-    // An exception must not unwind into native code.
-    try {
-      this.#handlers.onRecord(message.getData(), positionOf(message.getMessageId().serialize()));
-    } catch (cause) {
-      this.#handlers.onEnd(new Error('cannot read a message from Pulsar', { cause }));
-    }
-    return undefined;
-  };
-
-  /**
-   * A message heard during a seek may be from before it or after it. It is dropped, and holds up the
-   * listener's thread through a second seek, during which nothing can be heard.
-   */
-  async seek(reader: NativeReader, start: NativeMessageId): Promise<void> {
-    await reader.seek(start);
-    if (this.#release && !this.#signal.aborted) await reader.seek(start);
-    this.#delivering = true;
-    this.#release?.();
-  }
+  const second = await factory.create(start, listener);
+  signal.throwIfAborted();
+  phase = 'replaced';
+  await first.close();
+  release();
+  return second;
 }

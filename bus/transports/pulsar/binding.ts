@@ -13,6 +13,9 @@ export interface NativeMessage {
   getMessageId(): NativeMessageId;
 }
 
+/** The listener thread waits for a promise that this returns, and for ever if that rejects. It must not throw. */
+export type NativeListener = (message: NativeMessage) => Promise<void> | undefined;
+
 export interface NativeHandle {
   isConnected(): boolean;
   close(): Promise<unknown>;
@@ -38,8 +41,7 @@ export interface NativeClient {
     topic: string;
     startMessageId: NativeMessageId;
     receiverQueueSize: number;
-    /** The next message waits for a promise that this returns, and for ever if that rejects. */
-    listener: (message: NativeMessage) => Promise<void> | undefined;
+    listener: NativeListener;
   }): Promise<NativeReader>;
   close(): Promise<unknown>;
 }

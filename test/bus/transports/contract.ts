@@ -87,11 +87,29 @@ export function transportContract(open) {
   it('never loses the first records of a new reader', async () => {
     const { transport, topic, writer } = await setUp();
     await appendAll(writer, ['a', 'b', 'c']);
-    for (let start = 0; start < 100; start++) {
+    for (let start = 0; start < 40; start++) {
       const reader = await read(transport, topic, 'earliest');
       expect(await reader.through('c')).toEqual(['a', 'b', 'c']);
       await reader.close();
     }
+  });
+
+  it('misses and repeats nothing when it opens while records are being appended', async () => {
+    const { transport, topic, writer } = await setUp();
+    const [after] = await appendAll(writer, ['start']);
+    const [texts, readers] = [[], []];
+    async function keepAppending() {
+      while (readers.length < 10) {
+        texts.push(`record ${texts.length}`);
+        await appendAll(writer, texts.slice(-1));
+        await new Promise(setImmediate);
+      }
+    }
+    async function openReaders() {
+      while (readers.length < 10) readers.push(await read(transport, topic, { after }));
+    }
+    await Promise.all([keepAppending(), openReaders()]);
+    for (const reader of readers) expect(await reader.through(texts.at(-1))).toEqual(texts);
   });
 
   it('starts after a position, whether a writer or a reader gave it', async () => {

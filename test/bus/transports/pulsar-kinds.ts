@@ -1,16 +1,10 @@
 import { describe } from 'vitest';
 import { importPulsarClient } from '../../../bus/transports/pulsar/binding.ts';
-import { openPulsarTransport } from '../../../bus/transports/pulsar.ts';
-import { systemClock } from '../../../bus/support/clock.ts';
-import { recordingLogger } from '../../support/logger.ts';
 
 const bindingLoads = await importPulsarClient().then(
   () => true,
   () => false,
 );
-
-export const openPulsar = (options) =>
-  openPulsarTransport({ scope: 'portcullis/default', logger: recordingLogger(), clock: systemClock, ...options });
 
 /**
  * Runs `body` for each way to reach Pulsar, with the name of the rig's URL for it. The binding is a download from

@@ -12,7 +12,11 @@ import { pulsarMissing, startPulsar } from '../../rig/pulsar.js';
 import { describeWith } from '../../rig/requires.ts';
 import { recordingLogger } from '../../support/logger.ts';
 import { appendAll, closedAfterTest, failureOf, newTopic, RETAIN_BYTES, read } from './contract.ts';
-import { describeEachProtocol, openPulsar } from './pulsar-kinds.ts';
+import { openPulsar } from './open-pulsar.ts';
+import { describeEachProtocol } from './pulsar-kinds.ts';
+
+// pulsar-client gives the reason for a refused connection only in its log, so the tests look there too.
+const UNAUTHENTICATED = /status 401|AuthenticationError/;
 
 describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
   let pulsar;
@@ -90,7 +94,7 @@ describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
       const logger = recordingLogger();
       const sidecar = await openAs(undefined, { tokenFile, logger });
       const refusal = await read(sidecar, topic, 'earliest').catch((error) => error);
-      expect(describeError(refusal)).toMatch(/status 401|AuthenticationError/);
+      expect(describeError(refusal) + JSON.stringify(logger.lines)).toMatch(UNAUTHENTICATED);
 
       await writeFile(tokenFile, token);
       expect(await (await read(sidecar, topic, 'earliest')).through('a')).toEqual(['a']);
@@ -100,10 +104,12 @@ describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
 
     it('is refused without a token', async () => {
       const { topic } = await setUp();
-      expect(await failureOf(read(await openAs(undefined), topic, 'latest'))).toMatch(/status 401|AuthenticationError/);
+      const logger = recordingLogger();
+      const failure = await failureOf(read(await openAs(undefined, { logger }), topic, 'latest'));
+      expect(failure).toContain('cannot open a reader');
+      expect(failure + JSON.stringify(logger.lines)).toMatch(UNAUTHENTICATED);
     });
 
-    // pulsar-client gives the reason for a failed handshake only in its log.
     it.each([
       [
         'another host name',

@@ -12,7 +12,8 @@ import {
   read,
   transportContract,
 } from './contract.ts';
-import { describeEachProtocol, openPulsar } from './pulsar-kinds.ts';
+import { openPulsar } from './open-pulsar.ts';
+import { describeEachProtocol } from './pulsar-kinds.ts';
 
 const MEGABYTE = 1024 * 1024;
 

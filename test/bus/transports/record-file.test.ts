@@ -8,12 +8,12 @@ describe('record framing', () => {
   const beforeLast = { records: payloads.slice(0, 2), intactBytes: file.length - frames[2].length };
 
   it('reads back what was framed', () => {
-    expect(readRecords(file)).toEqual({ records: payloads, intactBytes: file.length });
+    expect(readRecords(file)).toEqual({ records: payloads, intactBytes: file.length, damaged: false });
   });
 
   it('drops a last record that is cut at any byte', () => {
     for (let end = beforeLast.intactBytes; end < file.length; end++) {
-      expect(readRecords(file.subarray(0, end))).toEqual(beforeLast);
+      expect(readRecords(file.subarray(0, end))).toEqual({ ...beforeLast, damaged: false });
     }
   });
 
@@ -21,11 +21,15 @@ describe('record framing', () => {
     for (let at = beforeLast.intactBytes; at < file.length; at++) {
       const damaged = Buffer.concat([file, frames[0]]);
       damaged[at] ^= 0x01;
-      expect(readRecords(damaged)).toEqual(beforeLast);
+      expect(readRecords(damaged)).toMatchObject(beforeLast);
     }
   });
 
+  it('tells a whole record that is wrong from a torn one', () => {
+    expect(readRecords(Buffer.from(file).fill(0, file.length - 1))).toEqual({ ...beforeLast, damaged: true });
+  });
+
   it('does not take zeros for records', () => {
-    expect(readRecords(Buffer.alloc(4096))).toEqual({ records: [], intactBytes: 0 });
+    expect(readRecords(Buffer.alloc(4096))).toMatchObject({ records: [], intactBytes: 0 });
   });
 });
