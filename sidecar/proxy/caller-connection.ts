@@ -127,7 +127,10 @@ export class CallerConnection implements Caller {
 
   #inTurn(turn: () => void): void {
     if (!this.#current && this.socket.writable) return turn();
-    if (this.#turns.push(turn) > this.#context.limits.maxPipelined) return this.cut();
+    const { maxPipelined, maxHeaderBytes } = this.#context.limits;
+    if (this.#turns.push(turn) > maxPipelined) return this.cut();
+    // A closing connection is never paused, and node:http keeps every head that it reads there.
+    if (!this.socket.writable && this.socket.bytesRead - this.#bytesWhenIdle > maxHeaderBytes) return this.cut();
     // Later, because the parser resumes the socket at the end of each request.
     process.nextTick(() => {
       if (this.#turns.length > 0 && this.socket.writable) this.socket.pause();

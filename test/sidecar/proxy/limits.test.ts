@@ -146,3 +146,15 @@ it('a pipeline beyond the limit is closed', async () => {
   await until(() => caller.ended || caller.closed);
   expect([caller.text, gate.judged.length]).toEqual(['', 1]);
 });
+
+it('requests cannot pile up on a connection that is closing', async () => {
+  const { call, gate } = await setUp();
+  const caller = call(head('GET /no-host HTTP/1.1'));
+  await caller.rest();
+  caller.send(get('/', `X-Pad: ${'x'.repeat(60_000)}`).repeat(200));
+  await until(() => {
+    caller.send('\r\n');
+    return caller.closed;
+  });
+  expect(gate.records).toEqual(['bad_request']);
+});
