@@ -1,0 +1,33 @@
+-- For wrk: sends the tokens of the file named in its first argument in turn, and prints the totals as JSON.
+local threads = {}
+local requests = {}
+local sent = 0
+-- Global, so that done() can read it. wrk's own count of bad statuses begins at 400.
+not_ok = 0
+
+function setup(thread)
+  table.insert(threads, thread)
+end
+
+function init(args)
+  for token in io.lines(args[1]) do
+    table.insert(requests, wrk.format(nil, nil, { Authorization = "Bearer " .. token }))
+  end
+end
+
+function request()
+  sent = sent + 1
+  return requests[sent % #requests + 1]
+end
+
+function response(status)
+  if status ~= 200 then not_ok = not_ok + 1 end
+end
+
+function done(summary, latency)
+  local errors = summary.errors
+  local failed = errors.connect + errors.read + errors.write + errors.timeout
+  for _, thread in ipairs(threads) do failed = failed + thread:get("not_ok") end
+  print(string.format('{"requests":%d,"failed":%d,"seconds":%f,"p99Ms":%f}',
+    summary.requests, failed, summary.duration / 1e6, latency:percentile(99) / 1000))
+end

@@ -1,0 +1,28 @@
+import { fileURLToPath } from 'node:url';
+import { runProcess } from '../rig/support.js';
+import { cpuSeconds, peakMegabytes, pinned } from './machine.js';
+import { PATH } from './workload.js';
+
+export const CONNECTIONS = 32;
+const SCRIPT = fileURLToPath(new URL('rotate-tokens.lua', import.meta.url));
+
+/** Loads one proxy for some seconds. Throws unless every answer is 200. */
+export async function runRound(proxy, { cores, tokenFile, seconds }) {
+  const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
+  const before = cpuSeconds(proxy.pid);
+  const { code, stdout, stderr } = await runProcess(
+    ...pinned(cores.others, 'wrk', [...args, proxy.url + PATH, '--', tokenFile]),
+    { timeoutMs: (seconds + 60) * 1000 },
+  );
+  if (code !== 0) throw new Error(`wrk failed on ${proxy.name}: ${stdout}${stderr}`);
+  const load = JSON.parse(stdout.trim().split('\n').at(-1));
+  if (load.requests === 0) throw new Error(`${proxy.name} answered no request`);
+  if (load.failed > 0) throw new Error(`${proxy.name} did not answer 200 to ${load.failed} requests`);
+
+  return {
+    cpuMicroseconds: ((cpuSeconds(proxy.pid) - before) * 1e6) / load.requests,
+    perSecond: load.requests / load.seconds,
+    p99Ms: load.p99Ms,
+    megabytes: peakMegabytes(proxy.pid),
+  };
+}

@@ -1,0 +1,50 @@
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+
+export const ISSUER = 'https://issuer.example';
+export const AUDIENCE = 'orders';
+export const ROLE = 'customer';
+export const PATH = '/orders/1';
+export const USERS = 1000;
+export const REPLY_BYTES = 1024;
+
+/** The issuer's keys, a token for each user, and two tokens that a proxy must refuse. */
+export async function createWorkload() {
+  const [issuer, stranger] = await Promise.all([generateKeyPair('RS256'), generateKeyPair('RS256')]);
+  const sign = (user, role, { privateKey }) =>
+    new SignJWT({ roles: [role], sid: `session-of-${user}` })
+      .setProtectedHeader({ alg: 'RS256', kid: 'bench' })
+      .setIssuer(ISSUER)
+      .setAudience(AUDIENCE)
+      .setSubject(user)
+      .setIssuedAt()
+      .setExpirationTime('12h')
+      .sign(privateKey);
+
+  return {
+    jwks: JSON.stringify({ keys: [{ ...(await exportJWK(issuer.publicKey)), kid: 'bench', alg: 'RS256' }] }),
+    tokens: await Promise.all(Array.from({ length: USERS }, (_, index) => sign(`user-${index}`, ROLE, issuer))),
+    forged: await sign('user-0', ROLE, stranger),
+    wrongRole: await sign('user-0', 'visitor', issuer),
+  };
+}
+
+export async function ask(url, token) {
+  const headers = token ? { authorization: `Bearer ${token}` } : {};
+  const response = await fetch(url + PATH, { headers, signal: AbortSignal.timeout(10_000) });
+  return { status: response.status, bytes: (await response.arrayBuffer()).byteLength };
+}
+
+/** A proxy that checks nothing would win, so each first shows that it does the work. */
+export async function checkEnforcement({ name, url }, workload) {
+  const cases = [
+    ['a good token', workload.tokens[0], 200],
+    ['no token', undefined, 401],
+    ['a forged token', workload.forged, 401],
+    ['the wrong role', workload.wrongRole, 403],
+  ];
+  for (const [what, token, expected] of cases) {
+    const { status, bytes } = await ask(url, token);
+    if (status !== expected) throw new Error(`${name} answered ${status} to ${what}, and not ${expected}`);
+    if (status === 200 && bytes !== REPLY_BYTES) throw new Error(`${name} relayed ${bytes} of ${REPLY_BYTES} bytes`);
+  }
+}
