@@ -38,7 +38,7 @@ export class BinaryClient {
     const opening = create(this.#native);
     this.#openings.push(opening);
     return opening.catch((cause: unknown) => {
-      const hint = "the debug log has pulsar-client's reason; a refused token shows here as TimeOut";
+      const hint = 'pulsar-client reports a refused token as TimeOut, and TLS faults in the debug log';
       throw new Error(`cannot open ${what} at ${this.#url} (${hint})`, { cause });
     });
   }

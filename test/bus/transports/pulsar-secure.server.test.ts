@@ -11,12 +11,12 @@ import { openLink } from '../../../bus/transports/pulsar/websocket-link.ts';
 import { pulsarMissing, startPulsar } from '../../rig/pulsar.js';
 import { describeWith } from '../../rig/requires.ts';
 import { recordingLogger } from '../../support/logger.ts';
-import { appendAll, closedAfterTest, failureOf, newTopic, RETAIN_BYTES, read } from './contract.ts';
+import { appendAll, closedAfterTest, eventually, failureOf, newTopic, RETAIN_BYTES, read } from './contract.ts';
 import { openPulsar } from './open-pulsar.ts';
 import { describeEachProtocol } from './pulsar-kinds.ts';
 
-// pulsar-client gives the reason for a refused connection only in its log, so the tests look there too.
-const UNAUTHENTICATED = /status 401|AuthenticationError/;
+// pulsar-client tries a refused token again until its time is up.
+const UNAUTHENTICATED = /status 401|Failed to create reader: (AuthenticationError|TimeOut)/;
 
 describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
   let pulsar;
@@ -94,7 +94,7 @@ describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
       const logger = recordingLogger();
       const sidecar = await openAs(undefined, { tokenFile, logger });
       const refusal = await read(sidecar, topic, 'earliest').catch((error) => error);
-      expect(describeError(refusal) + JSON.stringify(logger.lines)).toMatch(UNAUTHENTICATED);
+      expect(describeError(refusal)).toMatch(UNAUTHENTICATED);
 
       await writeFile(tokenFile, token);
       expect(await (await read(sidecar, topic, 'earliest')).through('a')).toEqual(['a']);
@@ -104,10 +104,7 @@ describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
 
     it('is refused without a token', async () => {
       const { topic } = await setUp();
-      const logger = recordingLogger();
-      const failure = await failureOf(read(await openAs(undefined, { logger }), topic, 'latest'));
-      expect(failure).toContain('cannot open a reader');
-      expect(failure + JSON.stringify(logger.lines)).toMatch(UNAUTHENTICATED);
+      expect(await failureOf(read(await openAs(undefined), topic, 'latest'))).toMatch(UNAUTHENTICATED);
     });
 
     it.each([
@@ -127,7 +124,8 @@ describeWith(pulsarMissing())('a real Pulsar with TLS and tokens', () => {
       expect(await failureOf(transport.prepare(RETAIN_BYTES))).toMatch(reason);
       const failure = await failureOf(read(transport, topic, 'earliest'));
       expect(failure).toContain('cannot open a reader');
-      expect(failure + JSON.stringify(logger.lines)).toMatch(reason);
+      // pulsar-client gives the reason only in its log.
+      await eventually(() => expect(failure + JSON.stringify(logger.lines)).toMatch(reason));
     });
   });
 });

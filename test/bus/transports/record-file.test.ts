@@ -30,6 +30,6 @@ describe('record framing', () => {
   });
 
   it('does not take zeros for records', () => {
-    expect(readRecords(Buffer.alloc(4096))).toMatchObject({ records: [], intactBytes: 0 });
+    expect(readRecords(Buffer.alloc(4096))).toMatchObject({ records: [], intactBytes: 0, damaged: true });
   });
 });
