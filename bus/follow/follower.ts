@@ -19,8 +19,8 @@ export interface FollowerOptions {
   clock: Clock;
   logger: Logger;
   /** A message that was published while this process was following, and is now applied. */
-  onLive(header: Header): void;
-  onResync(reason: ResyncReason): void;
+  onLive: (header: Header) => void;
+  onResync: (reason: ResyncReason) => void;
 }
 
 /** Why a reader was given up: to replay a snapshot, or because of a fault. */

@@ -6,6 +6,16 @@ import { Sequence, type Step } from './sequence.ts';
 
 export type Rejection = Unopened | 'old_epoch' | 'repeat';
 
+export const REJECTIONS: readonly Rejection[] = [
+  'malformed',
+  'unknown_version',
+  'unknown_key',
+  'bad_signature',
+  'unreadable',
+  'old_epoch',
+  'repeat',
+];
+
 /** Where a topic's content goes. */
 export interface Sink {
   /**
@@ -31,7 +41,7 @@ export interface TopicViewOptions {
   sink: Sink;
   copy: DiskCopy | undefined;
   logger: Logger;
-  onRejected(reason: Rejection): void;
+  onRejected: (reason: Rejection) => void;
 }
 
 /** One topic as one process knows it: verifies messages, keeps them in order, applies them and stores them. */

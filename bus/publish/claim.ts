@@ -19,7 +19,7 @@ export class DeposedError extends Error {
 export interface ClaimOptions {
   transport: Transport;
   view: TopicView;
-  signingKey(): SigningKey;
+  signingKey: () => SigningKey;
   clock: Clock;
 }
 
@@ -34,7 +34,7 @@ export class Claim {
   readonly #id = randomBytes(8).toString('hex');
   readonly #lost = new AbortController();
   readonly #silence: Watchdog;
-  readonly #waiting: { seq: number; resolve(): void; reject(reason: unknown): void }[] = [];
+  readonly #waiting: { seq: number; resolve: () => void; reject: (reason: unknown) => void }[] = [];
   #readSeq = -1;
   #reader: TopicReader | undefined;
   #writer: TopicWriter | undefined;

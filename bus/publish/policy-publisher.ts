@@ -23,11 +23,11 @@ export interface PolicyFeed {
 export interface PolicyPublisherOptions {
   transport: Transport;
   epoch: number;
-  signingKey(): SigningKey;
+  signingKey: () => SigningKey;
   feed: PolicyFeed;
   clock: Clock;
   logger: Logger;
-  onPublished(namespace: string): void;
+  onPublished: (namespace: string) => void;
 }
 
 interface Topic {

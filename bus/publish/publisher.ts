@@ -121,9 +121,7 @@ export class Publisher {
   async #serveEpoch(): Promise<never> {
     const { transport, installation, record, feed, maxTokenAgeMs, minRetainBytes, clock, logger } = this.#options;
     await transport.prepare(minRetainBytes);
-    const start = record.view.confirmed?.start;
-    let claim = await this.#stake(start === undefined ? 'earliest' : { after: start });
-    if (start !== undefined && !claim.foundWhole) claim = await this.#stake('earliest');
+    const claim = await this.#rebuild();
 
     const signingKey = (): SigningKey => installation.signingKey();
     const onPublished = (namespace: string): void => this.#options.onPolicyPublished(namespace);
@@ -150,6 +148,13 @@ export class Publisher {
     void keepRetention({ transport, minRetainBytes, replayBytes, clock, logger }, claim.lost);
     await events.run();
     throw claim.lost.reason;
+  }
+
+  /** Reads from the last known snapshot if it can. That position means nothing in a log that was wiped. */
+  async #rebuild(): Promise<Claim> {
+    const start = this.#options.record.view.confirmed?.start;
+    const quick = start === undefined ? undefined : await this.#stake({ after: start }).catch(unlessDeposed);
+    return quick?.foundWhole ? quick : this.#stake('earliest');
   }
 
   async #stake(from: ReadFrom): Promise<Claim> {
@@ -192,4 +197,9 @@ export class Publisher {
   async #signalled(event: 'publishing' | 'lossAccepted', signal: AbortSignal): Promise<void> {
     await once(this.#signals, event, { signal }).catch(() => {});
   }
+}
+
+function unlessDeposed(error: unknown): undefined {
+  if (error instanceof DeposedError) throw error;
+  return undefined;
 }

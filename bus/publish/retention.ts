@@ -10,7 +10,7 @@ const REPLAYS_KEPT = 8;
 export interface RetentionOptions {
   transport: Transport;
   minRetainBytes: number;
-  replayBytes(): number;
+  replayBytes: () => number;
   clock: Clock;
   logger: Logger;
 }

@@ -13,7 +13,7 @@ export interface TopicPublisherOptions {
   /** `scope/topic` */
   address: string;
   epoch: number;
-  signingKey(): SigningKey;
+  signingKey: () => SigningKey;
   clock: Clock;
 }
 

@@ -1,7 +1,8 @@
-import { Command, InvalidArgumentError } from 'commander';
-import { namespaceName } from '../../crds/common.ts';
+import { Command } from 'commander';
 import { KIND_NAMES } from '../../crds/kinds.ts';
 import type { FileReading } from '../../operator/files/read.ts';
+import { operatorNamespaceFlag } from '../flags.ts';
+import { parseNamespace } from '../parsers.ts';
 
 interface CheckFlags {
   namespace: string;
@@ -14,11 +15,6 @@ Exits with 1 if there is a mistake, or no resource at all. Other kinds in the fi
 Examples:
   portcullis check policies/
   helm template ./chart | portcullis check --namespace shop -`;
-
-function parseNamespace(value: string): string {
-  if (namespaceName.safeParse(value).success) return value;
-  throw new InvalidArgumentError('A namespace is up to 63 lower-case letters, digits and dashes.');
-}
 
 function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
@@ -51,7 +47,7 @@ export function checkCommand(): Command {
     .description('Validate AccessPolicy and PluginChain files, without a cluster')
     .argument('<path...>', 'files, folders of .yaml, .yml and .json files, or - for standard input')
     .option('-n, --namespace <name>', 'the namespace of resources that name none', parseNamespace, 'default')
-    .option('--operator-namespace <name>', 'where namespaceSelector is allowed', parseNamespace, 'portcullis-system')
+    .addOption(operatorNamespaceFlag())
     .addHelpText('after', HELP)
     .action(check);
 }

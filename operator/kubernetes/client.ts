@@ -1,4 +1,4 @@
-import { type IncomingMessage, request as httpRequest } from 'node:http';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { Backoff } from '../../bus/support/backoff.ts';
 import { type Clock, sleep, systemClock } from '../../bus/support/clock.ts';

@@ -1,5 +1,6 @@
 import { type FileHandle, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { syncDirectory } from '../../support/files.ts';
 import { errorCode } from '../../support/logger.ts';
 import type { Segment, SegmentStore } from './segment-store.ts';
 
@@ -71,16 +72,5 @@ export class FileSegments implements SegmentStore {
     await file.truncate(bytes);
     await syncDirectory(this.#directory);
     return file;
-  }
-}
-
-/** A new file survives a power cut only once its directory is synced too. Windows can sync no directory. */
-async function syncDirectory(path: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const directory = await open(path, 'r');
-  try {
-    await directory.sync();
-  } finally {
-    await directory.close();
   }
 }

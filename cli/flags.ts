@@ -1,0 +1,108 @@
+import { type Command, Option } from 'commander';
+import type { HostPort } from '../bus/support/listen.ts';
+import type { Labels } from '../policy/labels.ts';
+import { parseCount, parseDuration, parseHostPort, parseLabels, parseNamespace, parseUpstream } from './parsers.ts';
+
+/** An option whose default is written as a user would write it. */
+export function flag(
+  spelling: string,
+  description: string,
+  parse: (value: string) => unknown,
+  fallback: string,
+): Option {
+  return new Option(spelling, description).argParser(parse).default(parse(fallback), fallback);
+}
+
+export function operatorNamespaceFlag(): Option {
+  return flag('--operator-namespace <name>', 'where namespaceSelector is allowed', parseNamespace, 'portcullis-system');
+}
+
+export function policiesFlag(description: string): Option {
+  return new Option('--policies <path>', `${description}; may be repeated`).argParser(
+    (path: string, earlier: string[] | undefined) => [...(earlier ?? []), path],
+  );
+}
+
+export interface LogFlags {
+  logLevel: 'debug' | 'info' | 'warn' | 'error';
+}
+
+export function addLogFlags(command: Command): void {
+  command.addOption(
+    new Option('--log-level <level>', 'the least that is logged')
+      .choices(['debug', 'info', 'warn', 'error'])
+      .default('info'),
+  );
+}
+
+export interface PulsarFlags {
+  pulsar: string;
+  pulsarNamespace: string;
+  pulsarTokenFile?: string;
+  pulsarCaFile?: string;
+  pulsarAdmin?: string;
+}
+
+export function addPulsarFlags(command: Command): void {
+  command
+    .requiredOption('--pulsar <url>', 'the broker: ws://, wss://, pulsar:// or pulsar+ssl://')
+    .option('--pulsar-namespace <tenant/name>', 'keeps installations apart', 'portcullis/default')
+    .option('--pulsar-token-file <file>', 'a token for Pulsar, reread on each connection')
+    .option('--pulsar-ca-file <file>', "the CA of Pulsar's certificate, if the system does not trust it");
+}
+
+export interface GateFlags {
+  upstream: URL;
+  listen: HostPort;
+  admin: HostPort;
+  namespace: string;
+  labels: Labels;
+  maxHeaderBytes?: number;
+  maxConnections?: number;
+  headTimeout?: number;
+  upstreamTimeout?: number;
+  shutdownGrace: number;
+}
+
+export function addGateFlags(command: Command): void {
+  command
+    .requiredOption('--upstream <url>', 'the app, such as http://127.0.0.1:3000', parseUpstream)
+    .addOption(flag('--listen <host:port>', 'where callers connect', parseHostPort, '127.0.0.1:8080'))
+    .addOption(flag('--admin <host:port>', '/healthz, /readyz, /metrics and /status', parseHostPort, '127.0.0.1:19900'))
+    .addOption(flag('-n, --namespace <name>', "the app's namespace", parseNamespace, 'default'))
+    .addOption(
+      new Option('--labels <labels>', "the app's labels, such as app=orders,tier=web")
+        .argParser(parseLabels)
+        .default(new Map(), 'none'),
+    )
+    .option('--max-header-bytes <bytes>', "the size of a request's or response's head (default: 65536)", parseCount)
+    .option('--max-connections <count>', "callers' connections (default: 16384)", parseCount)
+    .option('--head-timeout <duration>', "for a request's head to arrive (default: 10s)", parseDuration)
+    .option('--upstream-timeout <duration>', 'for the app to begin its answer (default: 5m)', parseDuration)
+    .addOption(flag('--shutdown-grace <duration>', 'for requests in flight, after SIGTERM', parseDuration, '20s'));
+}
+
+export interface ControlFlags {
+  api: HostPort;
+  apiTokenFile?: string;
+  maxTokenAge: number;
+  operatorNamespace: string;
+}
+
+export function addControlFlags(command: Command): void {
+  command
+    .addOption(flag('--api <host:port>', 'where the events API listens', parseHostPort, '127.0.0.1:19800'))
+    .option(
+      '--api-token-file <file>',
+      "the API's bearer token, made if missing (default: api-token in the state folder)",
+    )
+    .addOption(
+      flag(
+        '--max-token-age <duration>',
+        'older tokens are refused, and older revocations dropped',
+        parseDuration,
+        '24h',
+      ),
+    )
+    .addOption(operatorNamespaceFlag());
+}

@@ -1,0 +1,35 @@
+import { pino } from 'pino';
+import type { Logger } from '../bus/support/logger.ts';
+import { isJsonObject, parseJson } from '../policy/json.ts';
+import type { LogFlags } from './flags.ts';
+
+/** Lines beyond this are dropped while the reader is not reading, rather than stall the gate. */
+const MAX_BUFFERED_BYTES = 1024 * 1024;
+
+/** JSON lines on standard output, or plain ones at a terminal. */
+export function createLogger(level: LogFlags['logLevel']): Logger {
+  const options = {
+    level,
+    base: undefined,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (label: string): object => ({ level: label }) },
+  };
+  const { stdout } = process;
+  return pino(options, {
+    write(line: string): void {
+      if (stdout.writableLength < MAX_BUFFERED_BYTES) stdout.write(stdout.isTTY ? readable(line) : line);
+    },
+  });
+}
+
+export function readable(line: string): string {
+  const entry = parseJson(line);
+  if (!isJsonObject(entry)) return line;
+  const { time, level, msg, ...fields } = entry;
+  const pairs = Object.entries(fields).map(([name, value]) => ` ${name}=${JSON.stringify(value)}`);
+  // JSON escapes the C0 controls, but a terminal obeys more than those.
+  const safe = pairs
+    .join('')
+    .replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+  return `${String(time).slice(11, 19)} ${String(level).padEnd(5)} ${String(msg)}${safe}\n`;
+}

@@ -1,0 +1,44 @@
+import { InvalidArgumentError } from 'commander';
+import type { HostPort } from '../bus/support/listen.ts';
+import { duration, durationMs, labelSelector, namespaceName } from '../crds/common.ts';
+import type { Labels } from '../policy/labels.ts';
+
+export function parseNamespace(value: string): string {
+  if (namespaceName.safeParse(value).success) return value;
+  throw new InvalidArgumentError('A namespace is up to 63 lower-case letters, digits and dashes.');
+}
+
+export function parseHostPort(value: string): HostPort {
+  const [, bracketed, host = bracketed, port] = /^(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})$/.exec(value) ?? [];
+  if (host !== undefined && Number(port) <= 65_535) return { host, port: Number(port) };
+  throw new InvalidArgumentError('Write HOST:PORT, such as 127.0.0.1:8080 or [::]:8080.');
+}
+
+export function parseUpstream(value: string): URL {
+  const url = URL.canParse(value) ? new URL(value) : undefined;
+  if (url?.protocol === 'http:' && url.href === `${url.origin}/`) return url;
+  throw new InvalidArgumentError('Write http://HOST:PORT with no path, such as http://127.0.0.1:3000.');
+}
+
+export function parseDuration(value: string): number {
+  if (duration.safeParse(value).success) return durationMs(value);
+  throw new InvalidArgumentError('Write a duration with a unit, such as 500ms, 30s or 24h.');
+}
+
+export function parseCount(value: string): number {
+  if (/^[1-9]\d{0,8}$/.test(value)) return Number(value);
+  throw new InvalidArgumentError('Write a whole number above zero.');
+}
+
+/** The flag may be repeated. */
+export function parseLabels(value: string, earlier: Labels): Labels {
+  const labels = new Map(earlier);
+  for (const pair of value.split(',').filter(Boolean)) {
+    const [, key = '', text = ''] = /^\s*([^=]+)=(.*?)\s*$/.exec(pair) ?? [];
+    if (!labelSelector.safeParse({ matchLabels: { [key]: text } }).success) {
+      throw new InvalidArgumentError('Write labels as KEY=VALUE,KEY=VALUE, such as app=orders,tier=web.');
+    }
+    labels.set(key, text);
+  }
+  return labels;
+}

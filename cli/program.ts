@@ -1,0 +1,27 @@
+import { Command } from 'commander';
+import { checkCommand } from './commands/check.ts';
+import { demoCommand } from './commands/demo.ts';
+import { operatorCommand } from './commands/operator.ts';
+import { runCommand } from './commands/run.ts';
+import { sidecarCommand } from './commands/sidecar.ts';
+import { packageVersion } from './version.ts';
+
+const HELP = `
+Every flag has a variable: --state-dir is PORTCULLIS_STATE_DIR.
+
+Examples:
+  portcullis demo
+  portcullis run --policies policy.yaml --upstream http://127.0.0.1:3000`;
+
+/** Each command imports its own machinery when it runs, so that a sidecar carries nothing of the operator's. */
+export function createProgram(): Command {
+  const program = new Command('portcullis')
+    .description('Continuous authorization for Kubernetes')
+    .version(packageVersion())
+    .addHelpText('after', HELP);
+  for (const command of [demoCommand(), runCommand(), checkCommand(), operatorCommand(), sidecarCommand()]) {
+    for (const option of command.options) option.env(`PORTCULLIS_${option.name().toUpperCase().replaceAll('-', '_')}`);
+    program.addCommand(command.showHelpAfterError(`See: portcullis ${command.name()} --help`));
+  }
+  return program;
+}

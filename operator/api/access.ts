@@ -1,0 +1,15 @@
+/** Something that a caller asks to do, in the terms of Kubernetes RBAC. */
+export interface Permission {
+  verb: 'create';
+  resource: 'securityevents' | 'recoveries';
+  /** For events, the type. */
+  name?: string;
+}
+
+export interface Principal {
+  readonly name: string;
+  may(permission: Permission): Promise<boolean>;
+}
+
+/** Undefined for a token that is not valid. Rejects if it cannot tell. */
+export type Authenticate = (token: string) => Promise<Principal | undefined>;

@@ -1,0 +1,21 @@
+import type { Decision } from '../../policy/decide.ts';
+import type { InboundRequest } from './contract.ts';
+
+const MAX_FIELD_LENGTH = 256;
+const JWT = /eyJ[\w-]{8,}(\.[\w-]*)*/g;
+
+/** The query is left out, and whatever looks like a JWT is masked: callers put tokens in odd places. */
+export function requestFields({ method, target, peerAddress }: InboundRequest): Record<string, unknown> {
+  const [path = ''] = target.replace(/^\w+:\/\/[^/]*/, '').split(/[?#;]/, 1);
+  return { method, path: path.slice(0, MAX_FIELD_LENGTH).replace(JWT, '(token)'), peer: peerAddress };
+}
+
+export function decisionFields(decision: Decision): Record<string, unknown> {
+  const identity = decision.allowed ? decision.caller?.identity : decision.identity;
+  return {
+    ...(!decision.allowed && { code: decision.code, reason: decision.reason }),
+    policy: decision.rule?.policy.id,
+    rule: decision.rule?.name,
+    subject: identity?.subject.slice(0, MAX_FIELD_LENGTH),
+  };
+}

@@ -1,0 +1,25 @@
+import { REFUSALS, type RefusalCode } from '../../policy/refusal.ts';
+import type { Refusal } from './contract.ts';
+
+const built = new Map<RefusalCode, Refusal>();
+
+/** The answer for a code. It is the same for every caller, so it cannot hint at the rules. */
+export function refusalFor(code: RefusalCode): Refusal {
+  const refusal = built.get(code) ?? build(code);
+  built.set(code, refusal);
+  return refusal;
+}
+
+function build(code: RefusalCode): Refusal {
+  const { status, title } = REFUSALS[code];
+  const headers = ['Content-Type', 'application/problem+json', 'Cache-Control', 'no-store'];
+  if (status === 401) {
+    const error = `error="invalid_token", error_description="${title}"`;
+    headers.push(
+      'WWW-Authenticate',
+      code === 'unauthenticated' ? 'Bearer realm="portcullis"' : `Bearer realm="portcullis", ${error}`,
+    );
+  }
+  if (status === 503) headers.push('Retry-After', '1');
+  return { kind: 'refusal', code, status, headers, body: Buffer.from(`${JSON.stringify({ title, status, code })}\n`) };
+}

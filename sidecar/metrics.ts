@@ -1,0 +1,60 @@
+import { REJECTIONS } from '../bus/log/topic-view.ts';
+import type { Metrics } from '../bus/support/metrics.ts';
+import type { KeySourceDeps } from './auth/key-source.ts';
+import type { GateObserver } from './gate/gate.ts';
+import type { SidecarState, SidecarStateOptions } from './state.ts';
+
+const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
+
+export interface SidecarObservers {
+  gate: GateObserver;
+  log: SidecarStateOptions['observer'];
+  onKeyFetch: KeySourceDeps['onFetch'];
+}
+
+export function countSidecarWork(metrics: Metrics): SidecarObservers {
+  const requests = { allow: new Map([['ok', 0]]), deny: new Map([['denied', 0]]) };
+  metrics.counter('requests_total', 'Requests, by decision and refusal code.', ['decision', 'code'], () =>
+    Object.entries(requests).flatMap(([decision, counts]) =>
+      [...counts].map(([code, count]) => [{ decision, code }, count]),
+    ),
+  );
+  const duration = metrics.histogram(
+    'request_duration_seconds',
+    "From a request's head to its response's head.",
+    SECONDS,
+  );
+  const propagation = metrics.histogram('propagation_seconds', 'From signing a change to enforcing it here.', SECONDS, [
+    'topic',
+  ]);
+  return {
+    gate: {
+      onRequest(decision, code, seconds): void {
+        requests[decision].set(code, (requests[decision].get(code) ?? 0) + 1);
+        duration(seconds);
+      },
+      onAudit: metrics.tally(
+        'audit_differences_total',
+        'Requests that Audit policies would have ended otherwise.',
+        'code',
+      ),
+    },
+    log: {
+      onChange: (topic, seconds) => propagation(seconds, { topic }),
+      onRejected: metrics.tally('log_rejected_total', 'Log messages that were dropped.', 'reason', REJECTIONS),
+      onResync: metrics.tally('log_resyncs_total', 'Replays of a snapshot.', 'reason', ['start', 'gap', 'drift']),
+    },
+    onKeyFetch: metrics.tally('key_fetches_total', "Fetches of issuers' keys.", 'outcome', ['ok', 'error']),
+  };
+}
+
+export function gaugeSidecarState(metrics: Metrics, state: SidecarState): void {
+  const gauge = (name: string, help: string, read: () => number): void =>
+    metrics.gauge(name, help, [], () => [[{}, read()]]);
+  gauge('ready', '1 once the sidecar has a state to judge by.', () => Number(state.policies !== undefined));
+  gauge('state_age_seconds', 'Since the older topic was last known to be current.', () => state.ageMs / 1000);
+  gauge('event_facts', 'Revocations, blocks, device marks and lifts held.', () => state.events.size);
+  gauge('disk_copy_failing', '1 while the copy on disk cannot be kept.', () =>
+    Number(Object.values(state.status().topics).some(({ diskCopy }) => diskCopy === 'failing')),
+  );
+}

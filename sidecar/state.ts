@@ -1,0 +1,77 @@
+import { Replica, type ReplicaObserver, type ReplicaOptions, type TopicStatus } from '../bus/follow/replica.ts';
+import type { EventState } from '../policy/events/state.ts';
+import type { Labels } from '../policy/labels.ts';
+import { NamespacePolicies, type PodPolicies, type ResourceReport } from '../policy/pod-policies.ts';
+import type { Authenticator } from './auth/authenticator.ts';
+import type { GateState } from './gate/gate.ts';
+
+export interface SidecarStateOptions extends Omit<ReplicaOptions, 'observer'> {
+  labels: Labels;
+  authenticator: Authenticator;
+  observer: Omit<ReplicaObserver, 'onPolicies'>;
+}
+
+/** Anyone who reaches the admin port can read this, so it names no user. */
+export interface StateStatus {
+  ready: boolean;
+  namespace: string;
+  stateAgeSeconds: number | undefined;
+  topics: { policy: TopicStatus; events: TopicStatus };
+  resources: readonly ResourceReport[];
+}
+
+/** The log, narrowed to one pod and compiled. */
+export class SidecarState implements GateState {
+  readonly #options: SidecarStateOptions;
+  readonly #namespacePolicies: NamespacePolicies;
+  readonly #replica: Replica;
+  #pod: PodPolicies | undefined;
+
+  constructor(options: SidecarStateOptions) {
+    this.#options = options;
+    this.#namespacePolicies = new NamespacePolicies(options.namespace);
+    const onPolicies: ReplicaObserver['onPolicies'] = (state) => {
+      this.#namespacePolicies.update(state);
+      this.#compile();
+    };
+    this.#replica = new Replica({ ...options, observer: { ...options.observer, onPolicies } });
+  }
+
+  get policies(): PodPolicies | undefined {
+    return this.#replica.ready ? this.#pod : undefined;
+  }
+
+  get events(): EventState {
+    return this.#replica.events;
+  }
+
+  get ageMs(): number {
+    return this.#replica.ageMs;
+  }
+
+  status(): StateStatus {
+    return {
+      ready: this.policies !== undefined,
+      namespace: this.#options.namespace,
+      stateAgeSeconds: Number.isFinite(this.ageMs) ? this.ageMs / 1000 : undefined,
+      topics: { policy: this.#replica.status('policy'), events: this.#replica.status('events') },
+      resources: this.policies?.reports ?? [],
+    };
+  }
+
+  stop(): Promise<void> {
+    return this.#replica.stop();
+  }
+
+  #compile(): void {
+    const { labels, authenticator, logger } = this.#options;
+    const pod = this.#namespacePolicies.forPod(labels);
+    authenticator.use((pod.audited ?? pod.enforced).providers.jwt);
+    this.#pod = pod;
+    logger.info({ resources: pod.reports.length }, 'policies changed');
+    if (pod.enforced.isEmpty) logger.warn({}, 'no enforced policy selects this pod, so every request is denied');
+    for (const { kind, namespace, name, error } of pod.reports) {
+      if (error) logger.error({ kind, resource: `${namespace}/${name}`, cause: error }, 'a resource is invalid');
+    }
+  }
+}
