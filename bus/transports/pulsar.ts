@@ -24,7 +24,7 @@ export async function openPulsarTransport(options: PulsarOptions): Promise<Trans
   const admin = new PulsarAdmin(target, logger);
   if (target.protocol === 'binary') {
     const binding = await loadBinding(target, logger, options.importBinding);
-    return new GuardedTransport(target.scope, new BinaryDriver(binding, target, admin, clock, logger), clock);
+    return new GuardedTransport(target.scope, new BinaryDriver({ binding, target, clock, logger }, admin), clock);
   }
   const { WebSocketDriver } = await import('./pulsar/websocket-driver.ts');
   return new GuardedTransport(target.scope, new WebSocketDriver(target, admin, clock), clock);

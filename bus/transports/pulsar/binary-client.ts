@@ -1,23 +1,44 @@
+import { type Clock, sleep } from '../../support/clock.ts';
 import { describeError, type Logger } from '../../support/logger.ts';
-import type { Binding, NativeClient, NativeHandle } from './binding.ts';
+import { onAbort } from '../driver.ts';
+import { CALL_TIMEOUT_MS, MAX_PENDING_APPENDS, READ_AHEAD_RECORDS } from '../limits.ts';
+import type {
+  Binding,
+  NativeClient,
+  NativeHandle,
+  NativeListener,
+  NativeMessageId,
+  NativeProducer,
+  NativeReader,
+} from './binding.ts';
 import type { PulsarTarget } from './settings.ts';
 
 /** The client retries for this long. It is below the deadline of a call, so that the caller hears the client's reason. */
 const OPERATION_TIMEOUT_SECONDS = 10;
+const QUIET_MS = 100;
 
 /** The binding's process-wide logger points into the first client, so that one must never be collected. */
 let firstClient: NativeClient | undefined;
 
-/** A native client, and the readers and producers made with it, which must be closed in a certain order. */
-export class BinaryClient {
-  readonly #native: NativeClient;
-  readonly #url: string;
-  readonly #logger: Logger;
-  readonly #openings: Promise<NativeHandle>[] = [];
+export interface BinaryContext {
+  binding: Binding;
+  target: PulsarTarget;
+  clock: Clock;
+  logger: Logger;
+}
 
-  constructor(binding: Binding, target: PulsarTarget, token: string | undefined, logger: Logger) {
-    this.#url = target.url;
-    this.#logger = logger;
+/** A native client for one token. Each reader and producer that it opens is closed when its signal aborts. */
+export class BinaryClient {
+  readonly token: string | undefined;
+  readonly #context: BinaryContext;
+  readonly #native: NativeClient;
+  /** Each resolves once its reader or producer is gone. */
+  readonly #lifetimes = new Set<Promise<void>>();
+
+  constructor(context: BinaryContext, token: string | undefined) {
+    const { binding, target } = context;
+    this.token = token;
+    this.#context = context;
     this.#native = new binding.Client({
       serviceUrl: target.url,
       // A string, because a function that supplies the token blocks a native thread on the event loop.
@@ -34,23 +55,74 @@ export class BinaryClient {
     firstClient ??= this.#native;
   }
 
-  open<T extends NativeHandle>(what: string, create: (native: NativeClient) => Promise<T>): Promise<T> {
-    const opening = create(this.#native);
-    this.#openings.push(opening);
+  openProducer(topic: string, signal: AbortSignal): Promise<NativeProducer> {
+    const opening = this.#native.createProducer({
+      topic: this.#fullName(topic),
+      batchingEnabled: false,
+      blockIfQueueFull: false,
+      maxPendingMessages: MAX_PENDING_APPENDS,
+      sendTimeoutMs: CALL_TIMEOUT_MS,
+    });
+    return this.#own(`a producer on ${topic}`, opening, () => aborted(signal));
+  }
+
+  openReader(
+    topic: string,
+    start: NativeMessageId,
+    listener: NativeListener,
+    signal: AbortSignal,
+  ): Promise<NativeReader> {
+    // Closing a reader frees its listener, which a native thread may be about to call. So it is closed
+    // while that thread waits for the listener, or else once no messages are flowing.
+    const inListener = new AbortController();
+    const safeToClose = async (): Promise<void> => {
+      await aborted(signal);
+      await sleep(this.#context.clock, QUIET_MS, inListener.signal);
+    };
+    const opening = this.#native.createReader({
+      topic: this.#fullName(topic),
+      startMessageId: start,
+      receiverQueueSize: READ_AHEAD_RECORDS,
+      listener(message) {
+        if (!signal.aborted) return listener(message);
+        inListener.abort();
+        return new Promise((resolve) => setImmediate(resolve));
+      },
+    });
+    return this.#own(`a reader on ${topic}`, opening, safeToClose);
+  }
+
+  /** Closes the client once the last of its readers and producers is gone. */
+  async retire(): Promise<void> {
+    while (this.#lifetimes.size > 0) await Promise.all(this.#lifetimes);
+    await this.#close(this.#native);
+  }
+
+  #fullName(topic: string): string {
+    return `persistent://${this.#context.target.scope}/${topic}`;
+  }
+
+  #own<T extends NativeHandle>(what: string, opening: Promise<T>, done: () => Promise<void>): Promise<T> {
+    const lifetime = opening
+      .then(
+        (handle) => done().then(() => this.#close(handle)),
+        () => undefined,
+      )
+      .finally(() => this.#lifetimes.delete(lifetime));
+    this.#lifetimes.add(lifetime);
     return opening.catch((cause: unknown) => {
       const hint = 'pulsar-client reports a refused token as TimeOut, and TLS faults in the debug log';
-      throw new Error(`cannot open ${what} at ${this.#url} (${hint})`, { cause });
+      throw new Error(`cannot open ${what} at ${this.#context.target.url} (${hint})`, { cause });
     });
   }
 
-  /** The client goes first, which stops its threads: closing a reader frees the listener that they may be calling. */
-  async close(): Promise<void> {
-    const outcomes = await Promise.allSettled(this.#openings);
-    const handles = outcomes.flatMap((outcome) => (outcome.status === 'fulfilled' ? [outcome.value] : []));
-    for (const part of [this.#native, ...handles]) {
-      await part.close().catch((error: unknown) => {
-        this.#logger.debug({ error: describeError(error) }, 'pulsar-client did not close cleanly');
-      });
-    }
+  async #close(part: NativeClient | NativeHandle): Promise<void> {
+    await part.close().catch((error: unknown) => {
+      this.#context.logger.debug({ error: describeError(error) }, 'pulsar-client did not close cleanly');
+    });
   }
+}
+
+function aborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => onAbort(signal, () => resolve()));
 }

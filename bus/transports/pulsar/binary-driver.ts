@@ -1,36 +1,25 @@
-import { type Clock, every } from '../../support/clock.ts';
-import type { Logger } from '../../support/logger.ts';
+import { every } from '../../support/clock.ts';
 import { type Append, type Driver, onAbort } from '../driver.ts';
-import { CALL_TIMEOUT_MS, MAX_PENDING_APPENDS, READ_AHEAD_RECORDS } from '../limits.ts';
 import type { ReadFrom, ReadHandlers } from '../transport.ts';
 import type { PulsarAdmin } from './admin.ts';
-import { BinaryClient } from './binary-client.ts';
+import { BinaryClient, type BinaryContext } from './binary-client.ts';
 import { openReaderAt, type ReaderFactory } from './binary-reader.ts';
-import type { Binding, NativeMessage, NativeMessageId } from './binding.ts';
+import type { NativeMessage, NativeMessageId } from './binding.ts';
 import { readToken } from './credentials.ts';
 import { messageIdOf, positionOf } from './message-id.ts';
-import type { PulsarTarget } from './settings.ts';
 
 const CONNECTION_CHECK_MS = 1000;
 
-/**
- * Pulsar's binary protocol, through pulsar-client. Each reader and writer has a client of its own: it reads the
- * token afresh, it does not inherit a back-off of up to 60 s, and a held listener holds up no other.
- */
+/** Pulsar's binary protocol, through pulsar-client. */
 export class BinaryDriver implements Driver {
-  readonly #binding: Binding;
-  readonly #target: PulsarTarget;
+  readonly #context: BinaryContext;
   readonly #admin: PulsarAdmin;
-  readonly #clock: Clock;
-  readonly #logger: Logger;
-  readonly #closings = new Set<Promise<void>>();
+  #client: BinaryClient | undefined;
+  readonly #retiring = new Set<Promise<void>>();
 
-  constructor(binding: Binding, target: PulsarTarget, admin: PulsarAdmin, clock: Clock, logger: Logger) {
-    this.#binding = binding;
-    this.#target = target;
+  constructor(context: BinaryContext, admin: PulsarAdmin) {
+    this.#context = context;
     this.#admin = admin;
-    this.#clock = clock;
-    this.#logger = logger;
   }
 
   prepare(retainBytes: number, signal: AbortSignal): Promise<void> {
@@ -38,37 +27,22 @@ export class BinaryDriver implements Driver {
   }
 
   async openWriter(topic: string, signal: AbortSignal): Promise<Append> {
+    const { target } = this.#context;
     await this.#admin.ensureTopic(topic, signal);
-    const client = this.#newClient(await readToken(this.#target), signal);
-    const producer = await client.open(`a producer on ${topic}`, (native) =>
-      native.createProducer({
-        topic: this.#fullName(topic),
-        batchingEnabled: false,
-        blockIfQueueFull: false,
-        maxPendingMessages: MAX_PENDING_APPENDS,
-        sendTimeoutMs: CALL_TIMEOUT_MS,
-      }),
-    );
+    const producer = await this.#clientFor(await readToken(target), signal).openProducer(topic, signal);
     return async (data) => {
-      if (!producer.isConnected()) throw new Error(`lost the producer on ${topic} at ${this.#target.url}`);
+      if (!producer.isConnected()) throw new Error(`lost the producer on ${topic} at ${target.url}`);
       return positionOf((await producer.send({ data })).serialize());
     };
   }
 
   async openReader(topic: string, from: ReadFrom, handlers: ReadHandlers, signal: AbortSignal): Promise<void> {
+    const { binding, target, clock } = this.#context;
     const start = this.#seekTarget(from);
-    const client = this.#newClient(await readToken(this.#target), signal);
+    const client = this.#clientFor(await readToken(target), signal);
     const factory: ReaderFactory = {
-      latest: this.#binding.MessageId.latest(),
-      create: (startMessageId, listener) => {
-        const config = {
-          topic: this.#fullName(topic),
-          startMessageId,
-          receiverQueueSize: READ_AHEAD_RECORDS,
-          listener,
-        };
-        return client.open(`a reader on ${topic}`, (native) => native.createReader(config));
-      },
+      latest: binding.MessageId.latest(),
+      create: (id, listener, life) => client.openReader(topic, id, listener, life),
     };
     const deliver = (message: NativeMessage): undefined => {
       try {
@@ -77,37 +51,39 @@ export class BinaryDriver implements Driver {
         handlers.onEnd(new Error(`cannot read a message of ${topic}`, { cause }));
       }
     };
-    const reader = await (start
-      ? openReaderAt(factory, start, deliver, signal)
-      : factory.create(factory.latest, deliver));
-    // Left alone, the client would reconnect in silence and for ever.
-    const stopChecking = every(this.#clock, CONNECTION_CHECK_MS, () => {
-      if (!reader.isConnected()) handlers.onEnd(new Error(`lost the reader on ${topic} at ${this.#target.url}`));
+    const reader = start
+      ? await openReaderAt(factory, start, deliver, signal)
+      : await factory.create(factory.latest, deliver, signal);
+    // Left alone, the client would reconnect in silence and for ever, with pauses of up to 60 s.
+    const stopChecking = every(clock, CONNECTION_CHECK_MS, () => {
+      if (!reader.isConnected()) handlers.onEnd(new Error(`lost the reader on ${topic} at ${target.url}`));
     });
     onAbort(signal, stopChecking);
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#closings);
-  }
-
-  #fullName(topic: string): string {
-    return `persistent://${this.#target.scope}/${topic}`;
+    this.#retireClient();
+    await Promise.all(this.#retiring);
   }
 
   #seekTarget(from: ReadFrom): NativeMessageId | undefined {
     if (from === 'latest') return undefined;
-    const { MessageId } = this.#binding;
+    const { MessageId } = this.#context.binding;
     return from === 'earliest' ? MessageId.earliest() : MessageId.deserialize(messageIdOf(from.after));
   }
 
-  #newClient(token: string | undefined, signal: AbortSignal): BinaryClient {
+  /** A client that has had a reader never gives back a thread and some descriptors, so only a new token makes another. */
+  #clientFor(token: string | undefined, signal: AbortSignal): BinaryClient {
     signal.throwIfAborted();
-    const client = new BinaryClient(this.#binding, this.#target, token, this.#logger);
-    onAbort(signal, () => {
-      const closing = client.close().finally(() => this.#closings.delete(closing));
-      this.#closings.add(closing);
-    });
-    return client;
+    if (this.#client?.token !== token) this.#retireClient();
+    this.#client ??= new BinaryClient(this.#context, token);
+    return this.#client;
+  }
+
+  #retireClient(): void {
+    if (!this.#client) return;
+    const retiring = this.#client.retire().finally(() => this.#retiring.delete(retiring));
+    this.#retiring.add(retiring);
+    this.#client = undefined;
   }
 }

@@ -3,8 +3,8 @@ import type { NativeListener, NativeMessageId, NativeReader } from './binding.ts
 
 export interface ReaderFactory {
   latest: NativeMessageId;
-  /** Every reader that this makes must share one listener thread. */
-  create(start: NativeMessageId, listener: NativeListener): Promise<NativeReader>;
+  /** These readers share one listener thread. Once its signal aborts, each is closed and calls its listener no more. */
+  create(start: NativeMessageId, listener: NativeListener, signal: AbortSignal): Promise<NativeReader>;
 }
 
 /**
@@ -25,29 +25,28 @@ export async function openReaderAt(
   listener: NativeListener,
   signal: AbortSignal,
 ): Promise<NativeReader> {
-  let phase: 'seeking' | 'sought' | 'replaced' = 'seeking';
+  const firstLife = new AbortController();
+  let sought = false;
   let release: (() => void) | undefined;
-  onAbort(signal, () => release?.());
+  onAbort(firstLife.signal, () => release?.());
+  onAbort(signal, () => firstLife.abort());
 
-  const first = await factory.create(factory.latest, (message) => {
-    if (phase === 'sought') return listener(message);
-    if (phase === 'replaced' || signal.aborted) return undefined;
+  const holdUntilSought: NativeListener = (message) => {
+    if (sought) return listener(message);
     return new Promise((resolve) => {
       release = resolve;
     });
-  });
+  };
+  const first = await factory.create(factory.latest, holdUntilSought, firstLife.signal);
   signal.throwIfAborted();
   await first.seek(start);
   signal.throwIfAborted();
   if (!release) {
-    phase = 'sought';
+    sought = true;
     return first;
   }
 
-  const second = await factory.create(start, listener);
-  signal.throwIfAborted();
-  phase = 'replaced';
-  await first.close();
-  release();
+  const second = await factory.create(start, listener, signal);
+  firstLife.abort();
   return second;
 }

@@ -6,8 +6,9 @@ function setUp(duringSeek) {
   const [steps, heard, life] = [[], [], new AbortController()];
   const factory = {
     latest: 'latest',
-    async create(start, listener) {
+    async create(start, listener, signal) {
       steps.push(`open at ${start}`);
+      signal.addEventListener('abort', () => steps.push(`close the one at ${start}`));
       const hear = (message) => listener(message)?.then(() => steps.push('thread released'));
       return {
         hear,
@@ -15,7 +16,6 @@ function setUp(duringSeek) {
           steps.push(`seek to ${to}`);
           duringSeek(hear, life);
         },
-        close: async () => steps.push(`close the one at ${start}`),
       };
     },
   };
@@ -45,7 +45,7 @@ describe('opening a pulsar-client reader', () => {
       life.abort(new Error('called off'));
     });
     await expect(opening).rejects.toThrow('called off');
-    expect(steps.slice(2)).toEqual(['thread released']);
+    expect(steps.slice(2)).toEqual(['close the one at latest', 'thread released']);
     expect(heard).toEqual([]);
   });
 });
