@@ -6,7 +6,7 @@ import { compileRule, type PolicyScope, type Rule, type RuleBody } from './rules
 import { RuleIndex } from './rules/rule-index.ts';
 
 /** One version of one AccessPolicy, compiled. */
-export interface Policy extends Omit<PolicyScope, 'providerKeys'> {
+export interface Policy extends Omit<PolicyScope, 'providerKeys' | 'gateways'> {
   readonly audit: boolean;
   readonly clusterWide: boolean;
   /** Undefined without `authentication`. */
@@ -43,15 +43,16 @@ export function compilePolicy(id: string, spec: AccessPolicySpec): Policy {
 /** Treats every policy given as enforced. */
 export function combinePolicies(policies: readonly Policy[]): PolicySet {
   const lendable = keysOf(policies.filter(({ clusterWide }) => !clusterWide));
+  const providers = providersOf(policies);
   const rules: Rule[] = [];
   for (const policy of policies) {
     const borrows = !policy.providers && !policy.clusterWide;
-    const scope: PolicyScope = { ...policy, providerKeys: borrows ? lendable : keysOf([policy]) };
+    const providerKeys = borrows ? lendable : keysOf([policy]);
+    const scope: PolicyScope = { ...policy, providerKeys, gateways: providers.headers };
     for (const body of policy.rules) rules.push({ ...body, policy: scope, order: rules.length });
   }
   const allow = rules.filter(({ action }) => action === 'Allow');
   const deny = rules.filter(({ action }) => action === 'Deny');
-  const providers = providersOf(policies);
   return {
     isEmpty: policies.length === 0,
     allow: new RuleIndex(allow, false),

@@ -33,8 +33,13 @@ const time = z
     const epoch = typeof value === 'string' && /^\d+(\.\d+)?$/.test(value) ? Number(value) : value;
     if (typeof epoch === 'number' && epoch > 0) return Math.floor(epoch < SMALLEST_MILLISECONDS ? epoch * 1000 : epoch);
     const text = typeof value === 'string' ? value.toUpperCase().replace(' ', 'T') : '';
-    if (rfc3339.safeParse(text).success) return Date.parse(text);
-    const message = 'must be RFC 3339 with a zone, such as 2026-01-31T10:00:00Z, or epoch seconds or milliseconds';
+    const parsed = rfc3339.safeParse(text).success ? Date.parse(text) : undefined;
+    if (parsed !== undefined && parsed > 0) return parsed;
+    // A sender's unset time would be accepted, and revoke nothing.
+    const message =
+      parsed === undefined
+        ? 'must be RFC 3339 with a zone, such as 2026-01-31T10:00:00Z, or epoch seconds or milliseconds'
+        : 'looks unset: give the real time, or leave the field out to mean now';
     context.addIssue({ code: 'custom', message });
     return z.NEVER;
   })

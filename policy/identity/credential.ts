@@ -47,7 +47,8 @@ export function headerCredential(provider: HeaderProvider, request: Request): Cr
   return { readings: [{ providerKey: provider.key, expected: true, outcome }], carrier: provider };
 }
 
-const utf8 = new TextDecoder('utf-8', { fatal: true });
+/** A leading byte order mark is kept: without it the name would be another user's. */
+const utf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
 /** Header values arrive one character for each byte, while rules and events name users in Unicode. */
 function fromWire(value: string): string {

@@ -20,6 +20,7 @@ export interface Malformed {
 }
 
 const NEEDS_WORK = /[^\w/.~!$&'()*+,=:@-]|\/[./]/;
+const DOT_SEGMENTS = /\/\.\.?(?=\/|$)/g;
 const UNRESERVED = /[\w.~-]/;
 
 const AMBIGUITIES: readonly [RegExp, string][] = [
@@ -38,18 +39,22 @@ export function normalizePath(raw: string): NormalizedPath | Malformed {
   const ambiguity = AMBIGUITIES.find(([pattern]) => pattern.test(raw));
   if (ambiguity) return { malformed: `the path holds ${ambiguity[1]}` };
 
-  const text = resolveSegments(canonicalEscapes(raw));
+  // Tested before dot segments are resolved, since a later `..` would remove what is ambiguous.
+  const unresolved = canonicalEscapes(raw);
+  if (hidesDotSegment(unresolved)) return { malformed: 'the path hides a dot segment' };
   try {
-    decodeURIComponent(text);
+    decodeURIComponent(unresolved);
   } catch {
     return { malformed: 'the path holds escapes that are not UTF-8' };
   }
+  const text = resolveSegments(unresolved);
   const allowReadings = [readingOf(text), ...variants([text], withoutParameters).slice(1).map(readingOf)] as const;
   const denyReadings = laxSpellings(text).map(readingOf);
-  if (denyReadings.some(({ segments }) => segments.includes('.') || segments.includes('..'))) {
-    return { malformed: 'the path hides a dot segment' };
-  }
-  return { text, allowReadings, denyReadings, hasEncodedSlash: /%2f/i.test(text) };
+  return { text, allowReadings, denyReadings, hasEncodedSlash: /%2f/i.test(unresolved) };
+}
+
+function hidesDotSegment(path: string): boolean {
+  return laxSpellings(path.replace(DOT_SEGMENTS, '')).some((spelling) => spelling.search(DOT_SEGMENTS) >= 0);
 }
 
 function canonicalEscapes(path: string): string {

@@ -1,5 +1,7 @@
 import { type ConditionContext, toConditionValue } from '../condition.ts';
 import type { Caller } from '../identity/identity.ts';
+import type { HeaderProvider } from '../identity/providers.ts';
+import { isForgedHeader } from '../identity/reserved-headers.ts';
 import type { Network } from '../request/address.ts';
 import type { PathReading } from '../request/path.ts';
 import type { Request } from '../request/request.ts';
@@ -10,6 +12,7 @@ export interface ConditionInput {
   reading: PathReading;
   pattern: PathPattern;
   trustedProxies: readonly Network[];
+  gateways: readonly HeaderProvider[];
   caller: Caller | undefined;
   now: number;
 }
@@ -40,8 +43,12 @@ function remembered<Key extends object, Value>(compute: (key: Key) => Value): (k
   };
 }
 
-const headersOf = remembered(({ headerNames, head }: Request) =>
-  joined(headerNames.map((name, at) => [name, head.headers[2 * at + 1] ?? ''])),
+const headersOf = remembered((request: Request) =>
+  remembered((gateways: readonly HeaderProvider[]) => {
+    const headers = joined(request.headerNames.map((name, at) => [name, request.head.headers[2 * at + 1] ?? '']));
+    for (const name of headers.keys()) if (isForgedHeader(name, gateways, request)) headers.delete(name);
+    return headers;
+  }),
 );
 const queryOf = remembered(({ query }: Request) => joined(new URLSearchParams(query)));
 const claimsOf = remembered(
@@ -66,7 +73,7 @@ class RequestView {
   }
 
   get headers(): Map<string, string> {
-    return headersOf(this.#input.request);
+    return headersOf(this.#input.request)(this.#input.gateways);
   }
 
   get query(): Map<string, string> {

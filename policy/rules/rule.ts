@@ -1,6 +1,7 @@
 import type { RuleSpec } from '../../crds/access-policy.ts';
 import { type Condition, compileCondition } from '../condition.ts';
 import type { Caller, ClaimList } from '../identity/identity.ts';
+import type { HeaderProvider } from '../identity/providers.ts';
 import type { Network } from '../request/address.ts';
 import type { PathReading } from '../request/path.ts';
 import type { Request } from '../request/request.ts';
@@ -14,6 +15,8 @@ export interface PolicyScope {
   readonly id: string;
   /** The keys of the providers whose identities it accepts, borrowed ones included. */
   readonly providerKeys: ReadonlySet<string>;
+  /** The trusted headers of every policy on the pod, which conditions see only where the app would. */
+  readonly gateways: readonly HeaderProvider[];
   readonly trustedProxies: readonly Network[];
   readonly allowEncodedSlashes: boolean;
   readonly maxStalenessMs: number;
@@ -101,7 +104,8 @@ function evaluate(
   now: number,
 ): boolean | 'error' {
   if (!condition) return true;
-  return condition(conditionContext({ request, reading, pattern, trustedProxies: policy.trustedProxies, caller, now }));
+  const { trustedProxies, gateways } = policy;
+  return condition(conditionContext({ request, reading, pattern, trustedProxies, gateways, caller, now }));
 }
 
 function coversCaller(rule: Rule, caller: Caller | undefined, inDoubt: boolean): boolean {

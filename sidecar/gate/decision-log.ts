@@ -2,7 +2,8 @@ import type { Decision } from '../../policy/decide.ts';
 import type { InboundRequest } from './contract.ts';
 
 const MAX_FIELD_LENGTH = 256;
-const JWT = /eyJ[\w-]{8,}(\.[\w-]*)*/g;
+/** Base64 of compact JSON, or two dotted parts of any JSON, with all that follows. The dots may be escaped. */
+const JWT = /(?:eyJ[\w-]{8,}|e[wy][\w-]{8,}(?:\.|%2[eE])e[wy])[\w.%-]*/g;
 
 /** The query is left out, and whatever looks like a JWT is masked: callers put tokens in odd places. */
 export function requestFields({ method, target, peerAddress }: InboundRequest): Record<string, unknown> {
