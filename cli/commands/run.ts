@@ -8,6 +8,7 @@ import {
   type LogFlags,
   policiesFlag,
 } from '../flags.ts';
+import { keepHeapSmall } from '../heap.ts';
 
 export interface RunFlags extends GateFlags, ControlFlags, LogFlags {
   policies: string[];
@@ -29,6 +30,7 @@ export function runCommand(): Command {
   command.option('--state-dir <dir>', 'where the log, its key and the API token are kept', '.portcullis');
   addLogFlags(command);
   return command.addHelpText('after', HELP).action(async (flags: RunFlags) => {
+    keepHeapSmall();
     const { serveStandalone } = await import('../wiring/run.ts');
     await serveStandalone(flags);
   });

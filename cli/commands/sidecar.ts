@@ -7,6 +7,7 @@ import {
   type LogFlags,
   type PulsarFlags,
 } from '../flags.ts';
+import { keepHeapSmall } from '../heap.ts';
 
 export interface SidecarFlags extends PulsarFlags, GateFlags, LogFlags {
   publicKey: string;
@@ -26,6 +27,7 @@ export function sidecarCommand(): Command {
   command.option('--state-dir <dir>', 'where a copy of the log is kept, for a restart during an outage');
   addLogFlags(command);
   return command.addHelpText('after', HELP).action(async (flags: SidecarFlags) => {
+    keepHeapSmall();
     const { serveSidecar } = await import('../wiring/sidecar.ts');
     await serveSidecar(flags);
   });

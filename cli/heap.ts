@@ -1,0 +1,34 @@
+import { PerformanceObserver } from 'node:perf_hooks';
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+
+/** Room for the garbage of some hundreds of requests. With less, objects in flight outlive it and are copied. */
+export const SEMI_SPACE_BYTES = 4 * 1024 * 1024;
+/** How far the old generation may outgrow what was alive at its last collection. V8's own choice goes up to 300. */
+const OLD_GROWTH_PERCENT = 50;
+
+/**
+ * Keeps V8 from trading tens of megabytes for very little speed. Sizes are fixed before any script runs, but the
+ * rates of growth are read at each collection, so setting those works however the process was started.
+ */
+export function keepHeapSmall(): void {
+  const nodeFlags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
+  if (!/heap.growing.percent/.test(nodeFlags)) setFlagsFromString(`--heap-growing-percent=${OLD_GROWTH_PERCENT}`);
+  if (!/semi.space/.test(nodeFlags)) capSemiSpace();
+}
+
+/** Growth cannot be stopped once and for all: V8 shrinks the space in a lull, and it must be able to grow back. */
+function capSemiSpace(): void {
+  let factor: number | undefined;
+  const steer = (): void => {
+    const wanted = 2 * semiSpaceBytes() <= SEMI_SPACE_BYTES ? 2 : 1;
+    if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${wanted}`);
+    factor = wanted;
+  };
+  steer();
+  new PerformanceObserver(steer).observe({ type: 'gc' });
+}
+
+export function semiSpaceBytes(): number {
+  const space = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space');
+  return space ? space.space_used_size + space.space_available_size : 0;
+}
