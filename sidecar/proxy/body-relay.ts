@@ -1,5 +1,13 @@
-import type { IncomingMessage, OutgoingMessage } from 'node:http';
+import type { OutgoingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
 import { trailersToRelay } from './headers.ts';
+
+/** A body as node:http gives it. */
+export interface BodyStream extends Readable {
+  /** Whether all of it has arrived, though some may be unread. */
+  complete: boolean;
+  readonly rawTrailers: readonly string[];
+}
 
 export interface RelayObserver {
   onProgress(): void;
@@ -12,16 +20,11 @@ export interface RelayObserver {
  * It waits on write callbacks, since node:http stops passing on `drain` once a request has been answered.
  */
 export class BodyRelay {
-  readonly #from: IncomingMessage;
+  readonly #from: BodyStream;
   #stopped = false;
   #unflushed = 0;
 
-  constructor(
-    from: IncomingMessage,
-    to: OutgoingMessage,
-    observer: RelayObserver,
-    isReserved?: (name: string) => boolean,
-  ) {
+  constructor(from: BodyStream, to: OutgoingMessage, observer: RelayObserver, isReserved?: (name: string) => boolean) {
     this.#from = from;
     const onFlushed = (): void => {
       observer.onProgress();

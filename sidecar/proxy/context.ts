@@ -1,5 +1,6 @@
 import type { Gate } from '../gate/contract.ts';
 import type { ProxyLimits } from './limits.ts';
+import type { LlhttpClass } from './llhttp.ts';
 import type { UpstreamPool } from './upstream-pool.ts';
 
 /** What the connections of one listener share. */
@@ -7,4 +8,5 @@ export interface ProxyContext {
   readonly gate: Gate;
   readonly limits: ProxyLimits;
   readonly pool: UpstreamPool;
+  readonly llhttp: LlhttpClass | undefined;
 }

@@ -1,15 +1,18 @@
-import type { IncomingMessage, InformationEvent, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { describeError } from '../../bus/support/logger.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
 import type { Permit, Refusal, Verdict } from '../gate/contract.ts';
-import { BodyRelay, type RelayObserver } from './body-relay.ts';
+import { BodyRelay, type BodyStream, type RelayObserver } from './body-relay.ts';
+import type { AnswerHead, Call, CallObserver } from './call.ts';
 import type { ProxyContext } from './context.ts';
+import { DirectCall } from './direct-call.ts';
+import type { OutboundHead } from './headers.ts';
 import { writeAnswerHead, writeInterim, writeRefusal, writeSwitch } from './reply.ts';
 import { type RequestShape, shapeOf } from './request-shape.ts';
 import { Tunnel } from './tunnel.ts';
-import { type CallObserver, UpstreamCall } from './upstream-call.ts';
+import { UpstreamCall } from './upstream-call.ts';
 
 /** What an exchange needs of the connection that carries it. */
 export interface Caller {
@@ -37,7 +40,7 @@ export class Exchange implements CallObserver, RelayObserver {
   #waitedMs = 0;
   /** Held from the verdict until it is recorded. */
   #unrecorded: Permit | undefined;
-  #call: UpstreamCall | undefined;
+  #call: Call | undefined;
   #upload: BodyRelay | undefined;
   #tunnel: Tunnel | undefined;
   #requestDone: boolean;
@@ -118,13 +121,13 @@ export class Exchange implements CallObserver, RelayObserver {
     this.#waitedMs = 0;
   }
 
-  onInterim(interim: InformationEvent): void {
+  onInterim(interim: AnswerHead): void {
     this.#waitedMs = 0;
     const isRepeat = interim.statusCode === 100 && this.#shape.expectsContinue;
     if (!isRepeat && this.request.httpVersionMinor === 1) writeInterim(this.#caller.socket, interim);
   }
 
-  onAnswer(answer: IncomingMessage): void {
+  onAnswer(answer: AnswerHead, body: Buffer | BodyStream): void {
     if (this.#phase !== 'calling') return;
     if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;
     try {
@@ -134,10 +137,13 @@ export class Exchange implements CallObserver, RelayObserver {
     }
     this.#enter('answering');
     this.#recordPermit();
-    new BodyRelay(answer, this.#response, this);
+    if (Buffer.isBuffer(body)) return void this.#response.end(body);
+    // A stream's head must not wait for its first chunk.
+    if (!body.complete && body.readableLength === 0) this.#response.flushHeaders();
+    new BodyRelay(body, this.#response, this);
   }
 
-  onSwitched(answer: IncomingMessage, app: Socket): void {
+  onSwitched(answer: AnswerHead, app: Socket): void {
     this.#enter('tunnelling');
     writeSwitch(this.#caller.socket, answer);
     this.#tunnel = new Tunnel(this.#caller.socket, app);
@@ -148,7 +154,7 @@ export class Exchange implements CallObserver, RelayObserver {
     if (relay === this.#upload) {
       this.#upload = undefined;
       this.#onRequestDone();
-    } else if (this.#upload && (this.#response.statusCode >= 300 || !this.#call?.outbound.socket?.writable)) {
+    } else if (this.#upload && (this.#response.statusCode >= 300 || !this.#call?.isWritable)) {
       // The app has answered early and wants no more. After a success it may well read on.
       this.#call?.abort();
       this.#discardUpload();
@@ -213,15 +219,25 @@ export class Exchange implements CallObserver, RelayObserver {
     this.#enter('calling');
     this.#unrecorded = permit;
     try {
-      this.#call = new UpstreamCall(this.#context, head, this);
+      this.#callApp(head);
     } catch (error) {
       return this.#fail('internal_error', `the permitted request cannot be written: ${describeError(error)}`);
     }
     if (shape.expectsContinue) this.#response.writeContinue();
-    if (shape.hasBody) {
-      this.#upload = new BodyRelay(this.request, this.#call.outbound, this, (name) => permit.isReserved(name));
-    }
     this.onCallerFin();
+  }
+
+  #callApp(head: OutboundHead): void {
+    const context = this.#context;
+    const { shape, permit, isWebSocket } = head;
+    if (context.llhttp && !shape.hasBody && !isWebSocket) {
+      this.#call = new DirectCall(context, context.llhttp, head, this);
+      return;
+    }
+    const call = new UpstreamCall(context, head, this);
+    this.#call = call;
+    if (shape.hasBody)
+      this.#upload = new BodyRelay(this.request, call.outbound, this, (name) => permit.isReserved(name));
   }
 
   /** Answers in the app's place while that is still possible. */
@@ -257,7 +273,6 @@ export class Exchange implements CallObserver, RelayObserver {
   #finishIfDone(): void {
     if (this.#phase === 'over' || !this.#requestDone || !this.#responseDone) return;
     this.#phase = 'over';
-    // Does nothing to a connection that has gone back to the pool.
     this.#call?.abort();
     this.#caller.onExchangeDone();
   }

@@ -1,3 +1,4 @@
+import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { Permit, RawHeaders } from '../gate/contract.ts';
 import type { RequestShape } from './request-shape.ts';
 
@@ -64,6 +65,22 @@ export function headersForApp({ method, shape, permit, isWebSocket, defaultHost 
   return headers;
 }
 
+/** The head as node:http's client would write it, after the same checks. Throws if it cannot be written as HTTP. */
+export function serializeRequest(head: OutboundHead): string {
+  const { target } = head.permit;
+  if (!/^[!-\xff]+$/.test(target)) throw new TypeError('the target holds a character that must be escaped');
+  const headers = headersForApp(head);
+  let text = `${head.method} ${target} HTTP/1.1\r\n`;
+  for (let index = 0; index < headers.length; index += 2) {
+    const name = headers[index] ?? '';
+    const value = headers[index + 1] ?? '';
+    validateHeaderName(name);
+    validateHeaderValue(name, value);
+    text += `${name}: ${value}\r\n`;
+  }
+  return `${text}Connection: keep-alive\r\n\r\n`;
+}
+
 export function headersForCaller(fromApp: RawHeaders, mayBeChunked: boolean): string[] {
   const nominated = nominatedNames(fromApp);
   const headers = select(fromApp, (name) => {
@@ -86,10 +103,17 @@ export function trailersToRelay(trailers: RawHeaders, isReserved?: (name: string
   return kept;
 }
 
-/** The first value of a header, by its lower-case name. Cheaper than having node:http build its `headers` object. */
-export function headerValue(headers: RawHeaders, name: string): string | undefined {
-  const index = indexOfHeader(headers, name);
-  return index < 0 ? undefined : headers[index + 1];
+/** By its lower-case name. Cheaper than having node:http build its `headers` object. */
+export function headerValues(headers: RawHeaders, name: string): string[] {
+  const values: string[] = [];
+  for (let index = indexOfHeader(headers, name); index >= 0; index = indexOfHeader(headers, name, index + 2)) {
+    values.push(headers[index + 1] ?? '');
+  }
+  return values;
+}
+
+export function hasHeader(headers: RawHeaders, lowerName: string): boolean {
+  return indexOfHeader(headers, lowerName) >= 0;
 }
 
 /** A response head for the cases that node:http cannot write. Its parts have passed the parser, or are our own. */

@@ -1,7 +1,8 @@
-import { type IncomingMessage, type InformationEvent, type ServerResponse, STATUS_CODES } from 'node:http';
+import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Refusal } from '../gate/contract.ts';
-import { headersForCaller, headerValue, serializeHead } from './headers.ts';
+import type { AnswerHead } from './call.ts';
+import { hasHeader, headersForCaller, serializeHead } from './headers.ts';
 
 export function writeRefusal(response: ServerResponse, refusal: Refusal): void {
   response.sendDate = true;
@@ -15,21 +16,21 @@ export function writeBareRefusal(socket: Socket, refusal: Refusal): void {
   socket.write(Buffer.concat([head, refusal.body]));
 }
 
-export function writeInterim(socket: Socket, { statusCode, statusMessage, rawHeaders }: InformationEvent): void {
+export function writeInterim(socket: Socket, { statusCode = 0, statusMessage = '', rawHeaders }: AnswerHead): void {
   // They are only hints, so a caller that is not reading misses them and nothing piles up.
   if (socket.writableNeedDrain) return;
   socket.write(serializeHead(statusCode, statusMessage, headersForCaller(rawHeaders, false)));
 }
 
-export function writeSwitch(socket: Socket, answer: IncomingMessage): void {
+export function writeSwitch(socket: Socket, answer: AnswerHead): void {
   socket.write(serializeHead(101, answer.statusMessage ?? '', answer.rawHeaders));
 }
 
 /** Throws if the app's head cannot be written as HTTP. */
-export function writeAnswerHead(response: ServerResponse, answer: IncomingMessage): void {
+export function writeAnswerHead(response: ServerResponse, answer: AnswerHead): void {
   const { statusCode = 0, statusMessage = '', rawHeaders } = answer;
   const callerReadsChunks = response.req.httpVersionMinor === 1;
-  const hasLength = headerValue(rawHeaders, 'content-length') !== undefined;
+  const hasLength = hasHeader(rawHeaders, 'content-length');
   const hasBody = statusCode !== 204 && statusCode !== 304 && response.req.method !== 'HEAD';
   response.sendDate = false;
   response.useChunkedEncodingByDefault = callerReadsChunks;
@@ -38,8 +39,6 @@ export function writeAnswerHead(response: ServerResponse, answer: IncomingMessag
     statusMessage,
     headersForCaller(rawHeaders, callerReadsChunks && hasBody && !hasLength),
   );
-  // A stream's head must not wait for its first chunk.
-  if (!answer.complete && answer.readableLength === 0) response.flushHeaders();
 }
 
 function framed(refusal: Refusal): string[] {

@@ -8,6 +8,7 @@ import type { Gate } from '../gate/contract.ts';
 import { CallerConnection } from './caller-connection.ts';
 import type { ProxyContext } from './context.ts';
 import { DEFAULT_LIMITS, KEEP_ALIVE_PROBE_MS, type ProxyLimits, SWEEP_MS } from './limits.ts';
+import { loadLlhttp } from './llhttp.ts';
 import { CallerRequest } from './request-shape.ts';
 import { UpstreamPool } from './upstream-pool.ts';
 
@@ -21,6 +22,8 @@ export interface ProxyOptions {
   logger: Logger;
   limits?: Partial<ProxyLimits>;
   clock?: Clock;
+  /** Decides whether Node's own parser is driven directly. Default: the running version. */
+  nodeVersion?: string;
 }
 
 export interface RunningProxy {
@@ -38,7 +41,7 @@ export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
   const pool = new UpstreamPool(options.upstream);
   const connections: Connections = new Map();
   const server = createHttpServer(limits);
-  route(server, { gate, limits, pool }, connections);
+  route(server, { gate, limits, pool, llhttp: loadLlhttp(options.nodeVersion) }, connections);
 
   server.listen({ ...options.listen, backlog: LISTEN_BACKLOG });
   await once(server, 'listening');

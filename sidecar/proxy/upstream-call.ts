@@ -1,25 +1,13 @@
-import { type Agent, ClientRequest, type IncomingMessage, type InformationEvent } from 'node:http';
+import { type Agent, ClientRequest, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { describeError } from '../../bus/support/logger.ts';
+import { answerFault, type Call, type CallObserver, SAFE_METHODS } from './call.ts';
 import type { ProxyContext } from './context.ts';
-import { hasUnusualBody, headersForApp, headerValue, type OutboundHead } from './headers.ts';
+import { hasUnusualBody, headersForApp, type OutboundHead } from './headers.ts';
 
-const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
-
-export interface CallObserver {
-  onInterim(interim: InformationEvent): void;
-  onAnswer(answer: IncomingMessage): void;
-  onSwitched(answer: IncomingMessage, socket: Socket): void;
-  /** The app's connection is gone, and its answer is missing or incomplete. */
-  onAppFailed(cause: string): void;
-  /** The app's connection is gone, after a whole answer. */
-  onAppDone(): void;
-}
-
-/** One permitted request to the app, up to the head of its answer. */
-export class UpstreamCall {
+/** A call through node:http's client, which can make any: uploads and WebSocket handshakes too. */
+export class UpstreamCall implements Call {
   outbound: ClientRequest;
-  /** Whether the app has been sent the caller's FIN. */
   isHalfClosed = false;
   readonly #context: ProxyContext;
   readonly #head: OutboundHead;
@@ -41,7 +29,10 @@ export class UpstreamCall {
     return this.outbound.socket?.connecting ?? true;
   }
 
-  /** Passes on the caller's FIN. Only the app can say whether that means "I have left" or "I have said all". */
+  get isWritable(): boolean {
+    return this.outbound.socket?.writable ?? false;
+  }
+
   halfClose(): void {
     const { outbound } = this;
     this.#mayRetry = false;
@@ -90,15 +81,12 @@ export class UpstreamCall {
 
   #onResponse(answer: IncomingMessage): void {
     this.#mayRetry = false;
-    if ((answer.statusCode ?? 0) < 200) return this.#fail(`the app answered with status ${answer.statusCode}`);
-    const coded = headerValue(answer.rawHeaders, 'transfer-encoding') !== undefined;
-    if (coded && answer.headers['transfer-encoding']?.toLowerCase() !== 'chunked') {
-      return this.#fail("the app's Transfer-Encoding is not chunked");
-    }
+    const fault = answerFault(answer);
+    if (fault !== undefined) return this.#fail(fault);
     this.#answer = answer;
     // By then the parser has seen all that came with the head: a fault there is still a clean 502.
     process.nextTick(() => {
-      if (!this.#over || answer.complete) this.#observer.onAnswer(answer);
+      if (!this.#over || answer.complete) this.#observer.onAnswer(answer, answer);
     });
   }
 

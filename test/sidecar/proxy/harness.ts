@@ -8,6 +8,9 @@ import { startProxy } from '../../../sidecar/proxy/server.ts';
 import { manualClock } from '../../support/clock.ts';
 import { recordingLogger } from '../../support/logger.ts';
 
+/** A suite sets this to have the others run as on another version of Node. */
+export const platform = { nodeVersion: undefined };
+
 export const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok';
 
 export const head = (...lines) => `${lines.join('\r\n')}\r\n\r\n`;
@@ -93,7 +96,15 @@ export async function setUp({ app, limits, permit } = {}) {
   const clock = manualClock();
   const logger = recordingLogger();
   const upstream = new URL(`http://127.0.0.1:${server.address().port}`);
-  const proxy = await startProxy({ listen: { host: '127.0.0.1', port: 0 }, upstream, gate, logger, limits, clock });
+  const proxy = await startProxy({
+    ...platform,
+    listen: { host: '127.0.0.1', port: 0 },
+    upstream,
+    gate,
+    logger,
+    limits,
+    clock,
+  });
   onTestFinished(async () => {
     const closed = proxy.close(0);
     await clock.advance(60_000);

@@ -1,0 +1,104 @@
+import { type AnswerHead, answerFault } from './call.ts';
+import type { Llhttp, LlhttpClass } from './llhttp.ts';
+
+const READ_BODY = 0;
+const SKIP_BODY = 1;
+
+/** What has been read of one answer. Whoever acts on interim heads and chunks takes them out. */
+export class ParsedAnswer {
+  readonly interims: AnswerHead[] = [];
+  head: AnswerHead | undefined;
+  readonly chunks: Buffer[] = [];
+  /** The header lines of the head being read, and after the final head its trailers. */
+  fields: string[] = [];
+  isComplete = false;
+  /** Whether the app keeps the connection, and has sent nothing beyond its answer. */
+  keepsAlive = false;
+  fault: string | undefined;
+}
+
+/** Reads the answers on one connection. It only takes notes, so nothing else runs while llhttp is on the stack. */
+export class AnswerParser {
+  readonly #llhttp: LlhttpClass;
+  readonly #parser: Llhttp;
+  #answer = new ParsedAnswer();
+  #isToHead = false;
+
+  constructor(llhttp: LlhttpClass) {
+    this.#llhttp = llhttp;
+    const parser = new llhttp();
+    parser[llhttp.kOnMessageBegin] = (): void => {
+      this.#answer.keepsAlive = false;
+    };
+    parser[llhttp.kOnHeaders] = (fields: string[]): void => {
+      if (this.#isReading) this.#answer.fields.push(...fields);
+    };
+    parser[llhttp.kOnHeadersComplete] = (
+      _major: number,
+      _minor: number,
+      fields: string[] | undefined,
+      _method: unknown,
+      _url: unknown,
+      statusCode: number,
+      statusMessage: string,
+      _upgrade: boolean,
+      keepsAlive: boolean,
+    ): number => this.#onHead(statusCode, statusMessage, fields, keepsAlive);
+    parser[llhttp.kOnBody] = (chunk: Buffer): void => {
+      if (this.#isReading) this.#answer.chunks.push(chunk);
+    };
+    parser[llhttp.kOnMessageComplete] = (): void => {
+      if (this.#isReading && this.#answer.head) this.#answer.isComplete = true;
+    };
+    this.#parser = parser;
+  }
+
+  /** Starts afresh. What `read` and `end` find goes into the result. */
+  expect(method: string, maxHeaderBytes: number): ParsedAnswer {
+    this.#parser.initialize(this.#llhttp.RESPONSE, this, maxHeaderBytes, this.#llhttp.kLenientNone);
+    this.#isToHead = method === 'HEAD';
+    this.#answer = new ParsedAnswer();
+    return this.#answer;
+  }
+
+  read(bytes: Buffer): void {
+    const result = this.#parser.execute(bytes);
+    if (result === bytes.length) return;
+    this.#answer.keepsAlive = false;
+    // Only the reason is used: the error may hold the bytes.
+    const reason = typeof result === 'object' && 'reason' in result ? String(result.reason) : 'it is not HTTP';
+    if (this.#isReading) this.#answer.fault = `the app's answer cannot be parsed: ${reason}`;
+  }
+
+  /** The app has sent its FIN, which completes only a body that has no other framing. */
+  end(): void {
+    this.#parser.finish();
+    this.#answer.keepsAlive = false;
+    if (this.#isReading) this.#answer.fault = 'the app closed the connection';
+  }
+
+  /** Frees the native parser, which the garbage collector does not. */
+  close(): void {
+    this.#parser.close();
+  }
+
+  get #isReading(): boolean {
+    return !this.#answer.isComplete && this.#answer.fault === undefined;
+  }
+
+  /** `fields` is undefined when they came in batches. */
+  #onHead(statusCode: number, statusMessage: string, fields: string[] | undefined, keepsAlive: boolean): number {
+    if (!this.#isReading) return SKIP_BODY;
+    const answer = this.#answer;
+    const head = { statusCode, statusMessage, rawHeaders: fields ?? answer.fields };
+    answer.fields = [];
+    if (statusCode >= 100 && statusCode < 200 && statusCode !== 101) {
+      answer.interims.push(head);
+      return SKIP_BODY;
+    }
+    answer.head = head;
+    answer.fault = answerFault(head);
+    answer.keepsAlive = keepsAlive;
+    return this.#isToHead || statusCode === 304 ? SKIP_BODY : READ_BODY;
+  }
+}
