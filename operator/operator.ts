@@ -90,7 +90,7 @@ export function startOperator(options: OperatorOptions): Promise<Operator> {
       if ('problem' in log.state) return log.state.problem;
       return model.isOpen ? undefined : 'the policies have not been read yet';
     };
-    const api = apiApp({ log, authenticate, problem, metrics, logger });
+    const api = apiApp({ log, authenticate, problem, metrics, clock, logger });
     teardown.add(() => api.close());
     return { apiAddress: await listenBounded(api, options.api) };
   });

@@ -1,8 +1,10 @@
 import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import type { Publisher } from '../../bus/publish/publisher.ts';
+import type { Clock } from '../../bus/support/clock.ts';
 import { describeError, errorCode, type Logger } from '../../bus/support/logger.ts';
 import type { Metrics } from '../../bus/support/metrics.ts';
+import { throttled } from '../../bus/support/throttled-logger.ts';
 import { parseEvents } from '../../policy/events/intake.ts';
 import { parseJson } from '../../policy/json.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
@@ -10,6 +12,7 @@ import type { Authenticate, Permission, Principal } from './access.ts';
 import { ApiError, sendProblem } from './api-error.ts';
 
 const MAX_BODY_BYTES = 4 * 1024 * 1024;
+const CLOSE_GRACE_MS = 2000;
 
 const recovery = z.strictObject({ acceptDataLoss: z.literal(true) });
 
@@ -19,12 +22,19 @@ export interface ApiOptions {
   /** Why the operator cannot do its work, if it cannot. */
   problem(): string | undefined;
   metrics: Metrics;
+  clock: Clock;
   logger: Logger;
 }
 
 export function apiApp(options: ApiOptions): FastifyInstance {
   const { metrics, logger } = options;
   const app = Fastify({ bodyLimit: MAX_BODY_BYTES, forceCloseConnections: 'idle' });
+
+  // A closing server no longer times requests out, so one that is never finished would hold it for ever.
+  app.addHook('preClose', (done) => {
+    setTimeout(() => app.server.closeAllConnections(), CLOSE_GRACE_MS).unref();
+    done();
+  });
 
   // Whatever type the sender names: `curl -d` names a form.
   app.removeAllContentTypeParsers();
@@ -46,14 +56,21 @@ export function apiApp(options: ApiOptions): FastifyInstance {
   return app;
 }
 
-function addGuardedRoutes(app: FastifyInstance, { log, authenticate, metrics, logger }: ApiOptions): void {
+function addGuardedRoutes(app: FastifyInstance, { log, authenticate, metrics, clock, logger }: ApiOptions): void {
   const countEvent = metrics.tally('events_total', 'Security events that were stored.', 'type');
+  const strangersLog = throttled(logger, clock, 1);
   const principals = new WeakMap<FastifyRequest, Principal>();
+
+  // The caller is still a stranger, so only the log gets the cause.
+  const cannotCheck = (error: unknown): never => {
+    strangersLog.error({ cause: describeError(error) }, 'cannot check an API token');
+    throw new ApiError('unavailable', "cannot check the token: the operator's log has the cause");
+  };
 
   // Before the body is read, so that a stranger cannot make the operator hold or parse one.
   const onRequest = async (request: FastifyRequest): Promise<void> => {
     const token = /^bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
-    const principal = token && (await orUnavailable('cannot check the token', authenticate(token)));
+    const principal = token && (await authenticate(token).catch(cannotCheck));
     if (!principal) throw new ApiError('unauthenticated', 'send a valid token as Authorization: Bearer');
     principals.set(request, principal);
   };

@@ -12,7 +12,9 @@ const HOLDER: Principal = { name: 'api-token', may: () => Promise.resolve(true) 
 /** Admits the holder of the token in a file, which is made if it is missing and may be replaced at any time. */
 export async function tokenFileAccess(file: string, clock: Clock, logger: Logger): Promise<Authenticate> {
   if (!existsSync(file)) {
-    await writeDurably(file, `${randomBytes(32).toString('base64url')}\n`);
+    await writeDurably(file, `${randomBytes(32).toString('base64url')}\n`).catch((cause: unknown) => {
+      throw new Error(`cannot make the API token file ${file}`, { cause });
+    });
     logger.info({ file }, 'made an API token');
   }
   let expected = readToken(file);

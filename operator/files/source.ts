@@ -5,10 +5,10 @@ import { readIfPresent, writeDurably } from '../../bus/support/files.ts';
 import { describeError, type Logger } from '../../bus/support/logger.ts';
 import { namespaceName } from '../../crds/common.ts';
 import { parseJson } from '../../policy/json.ts';
-import { resourceKey } from '../../policy/namespace-state.ts';
 import type { CheckOptions } from '../../policy/validate.ts';
 import type { Model } from '../model.ts';
 import type { PolicySource } from '../operator.ts';
+import { Origins } from './origins.ts';
 import { type FileReading, formatMistake } from './read.ts';
 import { watchPolicyFiles } from './watch.ts';
 
@@ -29,7 +29,8 @@ export async function startFileSource(model: Model, options: FileSourceOptions):
   const { paths, clock, logger } = options;
   const memory = join(options.stateDirectory, 'namespaces.json');
   const remembered = await readNamespaces(memory);
-  const fileOf = new Map<string, string>();
+  const origins = new Origins();
+  let savedCount = remembered.length;
   let saving = Promise.resolve();
 
   const onChange = (readings: FileReading[]): void => {
@@ -39,8 +40,8 @@ export async function startFileSource(model: Model, options: FileSourceOptions):
         'a policy file has a mistake; the last good version stays in force',
       );
     }
-    const before = model.namespaceNames().length;
-    applyReadings(model, readings, fileOf);
+    for (const { resources } of readings) for (const resource of resources) model.apply(resource);
+    for (const key of origins.deletedBy(readings)) model.remove(key);
     for (const name of [
       ...remembered,
       ...options.namespaces,
@@ -54,9 +55,12 @@ export async function startFileSource(model: Model, options: FileSourceOptions):
 
     // A namespace whose last resource is gone must still be told so after a restart.
     const names = model.namespaceNames();
-    if (names.length === before) return;
+    if (names.length === savedCount) return;
     saving = saving
-      .then(() => writeDurably(memory, JSON.stringify(names)))
+      .then(async () => {
+        await writeDurably(memory, JSON.stringify(names));
+        savedCount = names.length;
+      })
       .catch((error: unknown) =>
         logger.error({ file: memory, cause: describeError(error) }, 'cannot save the namespaces'),
       );
@@ -66,7 +70,7 @@ export async function startFileSource(model: Model, options: FileSourceOptions):
   const mistakes = watch.initial.flatMap((reading) => reading.mistakes.map(formatMistake));
   if (mistakes.length > 0) {
     watch.stop();
-    throw new Error(`the policy files have mistakes:\n${mistakes.join('\n')}`);
+    throw new Error(`cannot use the policy files:${mistakes.length > 1 ? '\n' : ' '}${mistakes.join('\n')}`);
   }
   onChange(watch.initial);
   await saving;
@@ -77,23 +81,6 @@ export async function startFileSource(model: Model, options: FileSourceOptions):
       return saving;
     },
   };
-}
-
-function applyReadings(model: Model, readings: readonly FileReading[], fileOf: Map<string, string>): void {
-  const present = new Set<string>();
-  for (const { file, resources } of readings) {
-    for (const resource of resources) {
-      model.apply(resource);
-      present.add(resourceKey(resource));
-      fileOf.set(resourceKey(resource), file);
-    }
-  }
-  const unreadable = new Set(readings.filter((reading) => reading.unreadable).map(({ file }) => file));
-  for (const [key, file] of fileOf) {
-    if (present.has(key) || unreadable.has(file)) continue;
-    model.remove(key);
-    fileOf.delete(key);
-  }
 }
 
 function warnOfUnknownLabels(model: Model, logger: Logger): void {

@@ -16,12 +16,20 @@ export function specAsWritten({ metadata, spec }: CustomResource): unknown {
 /** The annotation may be older than the spec, so it only adds nulls where the spec has nothing. */
 function withNulls(live: unknown, applied: unknown, depth: number): unknown {
   if (depth === 0) return live;
-  if (Array.isArray(live) && Array.isArray(applied) && live.length === applied.length) {
-    return live.map((item, at) => withNulls(item, applied[at], depth - 1));
+  if (Array.isArray(live) && Array.isArray(applied)) {
+    const named = new Map<unknown, unknown>(applied.map((item) => [nameOf(item), item]));
+    // Rules are known by their names, so they may have moved. Other items have only their place.
+    const byName = named.size === applied.length && !named.has(undefined);
+    if (!byName && live.length !== applied.length) return live;
+    return live.map((item, at) => withNulls(item, byName ? named.get(nameOf(item)) : applied[at], depth - 1));
   }
   if (!isJsonObject(live) || !isJsonObject(applied)) return live;
   return Object.fromEntries([
     ...Object.entries(applied).filter(([, value]) => value === null),
     ...Object.entries(live).map(([name, value]) => [name, withNulls(value, applied[name], depth - 1)]),
   ]);
+}
+
+function nameOf(item: unknown): unknown {
+  return isJsonObject(item) ? item.name : undefined;
 }

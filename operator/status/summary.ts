@@ -23,7 +23,8 @@ export function summarize(
       type,
       status,
       reason,
-      message: message.slice(0, MAX_MESSAGE_LENGTH),
+      // Half a character would be stored as another, and so differ at every review.
+      message: message.slice(0, MAX_MESSAGE_LENGTH).toWellFormed(),
       observedGeneration,
       lastTransitionTime,
     };
