@@ -1,7 +1,16 @@
 import { type Command, Option } from 'commander';
 import type { HostPort } from '../bus/support/listen.ts';
 import type { Labels } from '../policy/labels.ts';
-import { parseCount, parseDuration, parseHostPort, parseLabels, parseNamespace, parseUpstream } from './parsers.ts';
+import {
+  parseCount,
+  parseDuration,
+  parseHostPort,
+  parseLabels,
+  parseNamespace,
+  parseText,
+  parseTimeout,
+  parseUpstream,
+} from './parsers.ts';
 
 /** An option whose default is written as a user would write it. */
 export function flag(
@@ -19,7 +28,7 @@ export function operatorNamespaceFlag(): Option {
 
 export function policiesFlag(description: string): Option {
   return new Option('--policies <path>', `${description}; may be repeated`).argParser(
-    (path: string, earlier: string[] | undefined) => [...(earlier ?? []), path],
+    (path: string, earlier: string[] | undefined) => [...(earlier ?? []), parseText(path)],
   );
 }
 
@@ -77,9 +86,9 @@ export function addGateFlags(command: Command): void {
     )
     .option('--max-header-bytes <bytes>', "the size of a request's or response's head (default: 65536)", parseCount)
     .option('--max-connections <count>', "callers' connections (default: 16384)", parseCount)
-    .option('--head-timeout <duration>', "for a request's head to arrive (default: 10s)", parseDuration)
-    .option('--upstream-timeout <duration>', 'for the app to begin its answer (default: 5m)', parseDuration)
-    .addOption(flag('--shutdown-grace <duration>', 'for requests in flight, after SIGTERM', parseDuration, '20s'));
+    .option('--head-timeout <duration>', "for a request's head to arrive (default: 10s)", parseTimeout)
+    .option('--upstream-timeout <duration>', 'for the app to begin its answer (default: 5m)', parseTimeout)
+    .addOption(flag('--shutdown-grace <duration>', 'for requests in flight, after SIGTERM', parseTimeout, '20s'));
 }
 
 export interface ControlFlags {

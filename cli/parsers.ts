@@ -3,6 +3,9 @@ import type { HostPort } from '../bus/support/listen.ts';
 import { duration, durationMs, labelSelector, namespaceName } from '../crds/common.ts';
 import type { Labels } from '../policy/labels.ts';
 
+/** Node runs a timer of 25 days or more at once. */
+const MAX_TIMEOUT_MS = durationMs('24d');
+
 export function parseNamespace(value: string): string {
   if (namespaceName.safeParse(value).success) return value;
   throw new InvalidArgumentError('A namespace is up to 63 lower-case letters, digits and dashes.');
@@ -23,6 +26,18 @@ export function parseUpstream(value: string): URL {
 export function parseDuration(value: string): number {
   if (duration.safeParse(value).success) return durationMs(value);
   throw new InvalidArgumentError('Write a duration with a unit, such as 500ms, 30s or 24h.');
+}
+
+export function parseTimeout(value: string): number {
+  const ms = parseDuration(value);
+  if (ms <= MAX_TIMEOUT_MS) return ms;
+  throw new InvalidArgumentError('A timeout is at most 24d.');
+}
+
+/** An empty value is usually a variable that was never set, and as a path it would mean the current folder. */
+export function parseText(value: string): string {
+  if (value !== '') return value;
+  throw new InvalidArgumentError('It must not be empty.');
 }
 
 export function parseCount(value: string): number {

@@ -20,8 +20,7 @@ export function createProgram(): Command {
     .version(packageVersion())
     .addHelpText('after', HELP);
   for (const command of [demoCommand(), runCommand(), checkCommand(), operatorCommand(), sidecarCommand()]) {
-    for (const option of command.options) option.env(`PORTCULLIS_${option.name().toUpperCase().replaceAll('-', '_')}`);
-    program.addCommand(command.showHelpAfterError(`See: portcullis ${command.name()} --help`));
+    program.addCommand(command);
   }
   return program;
 }

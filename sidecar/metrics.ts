@@ -19,6 +19,8 @@ export function countSidecarWork(metrics: Metrics): SidecarObservers {
       [...counts].map(([code, count]) => [{ decision, code }, count]),
     ),
   );
+  // Nothing cuts a connection yet. The series is there so that dashboards and alerts can rely on it.
+  metrics.counter('connections_cut_total', 'Open connections that were cut when judged again.', [], () => [[{}, 0]]);
   const duration = metrics.histogram(
     'request_duration_seconds',
     "From a request's head to its response's head.",

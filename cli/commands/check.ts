@@ -1,8 +1,9 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { KIND_NAMES } from '../../crds/kinds.ts';
 import type { FileReading } from '../../operator/files/read.ts';
 import { operatorNamespaceFlag } from '../flags.ts';
 import { parseNamespace } from '../parsers.ts';
+import { Subcommand } from '../subcommand.ts';
 
 interface CheckFlags {
   namespace: string;
@@ -43,7 +44,7 @@ async function check(paths: string[], { namespace, operatorNamespace }: CheckFla
 }
 
 export function checkCommand(): Command {
-  return new Command('check')
+  return new Subcommand('check')
     .description('Validate AccessPolicy and PluginChain files, without a cluster')
     .argument('<path...>', 'files, folders of .yaml, .yml and .json files, or - for standard input')
     .option('-n, --namespace <name>', 'the namespace of resources that name none', parseNamespace, 'default')

@@ -1,4 +1,5 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
+import { Subcommand } from '../subcommand.ts';
 
 const HELP = `
 It needs no cluster or broker, and uses free ports on 127.0.0.1. At a terminal it then stays up for you to try.
@@ -7,7 +8,7 @@ Example:
   portcullis demo`;
 
 export function demoCommand(): Command {
-  return new Command('demo')
+  return new Subcommand('demo')
     .description('Watch an allow, a deny and a revocation, by real requests')
     .addHelpText('after', HELP)
     .action(async () => {

@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import {
   addControlFlags,
   addLogFlags,
@@ -10,6 +10,7 @@ import {
   policiesFlag,
 } from '../flags.ts';
 import { parseNamespace } from '../parsers.ts';
+import { Subcommand } from '../subcommand.ts';
 
 export interface OperatorFlags extends PulsarFlags, ControlFlags, LogFlags {
   policies?: string[];
@@ -27,7 +28,7 @@ Examples:
   portcullis operator --policies policies/ --pulsar ws://127.0.0.1:8080 --state-dir operator`;
 
 export function operatorCommand(): Command {
-  const command = new Command('operator').description('Publish policies and security events to Pulsar');
+  const command = new Subcommand('operator').description('Publish policies and security events to Pulsar');
   addPulsarFlags(command);
   command
     .option(

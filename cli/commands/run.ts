@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import {
   addControlFlags,
   addGateFlags,
@@ -9,6 +9,7 @@ import {
   policiesFlag,
 } from '../flags.ts';
 import { keepHeapSmall } from '../heap.ts';
+import { Subcommand } from '../subcommand.ts';
 
 export interface RunFlags extends GateFlags, ControlFlags, LogFlags {
   policies: string[];
@@ -22,7 +23,7 @@ Example:
   portcullis run --policies policy.yaml --upstream http://127.0.0.1:3000 --labels app=orders`;
 
 export function runCommand(): Command {
-  const command = new Command('run')
+  const command = new Subcommand('run')
     .description('Gate one app from policy files, with no cluster or broker')
     .addOption(policiesFlag('a file or folder of resources, watched for changes').makeOptionMandatory());
   addGateFlags(command);

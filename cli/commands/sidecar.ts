@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import {
   addGateFlags,
   addLogFlags,
@@ -8,6 +8,7 @@ import {
   type PulsarFlags,
 } from '../flags.ts';
 import { keepHeapSmall } from '../heap.ts';
+import { Subcommand } from '../subcommand.ts';
 
 export interface SidecarFlags extends PulsarFlags, GateFlags, LogFlags {
   publicKey: string;
@@ -20,7 +21,7 @@ Example:
     --upstream http://127.0.0.1:3000 --listen 127.0.0.1:8000 --namespace shop --labels app=orders --state-dir sidecar`;
 
 export function sidecarCommand(): Command {
-  const command = new Command('sidecar').description('Gate one app by the policies and events in Pulsar');
+  const command = new Subcommand('sidecar').description('Gate one app by the policies and events in Pulsar');
   addPulsarFlags(command);
   command.requiredOption('--public-key <file>', "the operator's public keys in PEM, reread so that they can rotate");
   addGateFlags(command);

@@ -10,6 +10,8 @@ type Log = Pick<SidecarOptions, 'transport' | 'keyring' | 'stateDirectory' | 'lo
 
 export async function startGate(flags: GateFlags, log: Log, teardown: Teardown): Promise<Sidecar> {
   const { namespace, labels, listen, upstream, admin } = flags;
+  if (forwardsToItself(flags))
+    throw new Error(`--upstream ${upstream.origin} is the gate's own address: give --listen another port`);
   const sidecar = await startSidecar({
     ...log,
     namespace,
@@ -30,4 +32,12 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown):
   });
   teardown.add(() => sidecar.stop());
   return sidecar;
+}
+
+/** Easily done with an app on port 8080, and then each request would go round until the connections ran out. */
+function forwardsToItself({ listen, upstream }: GateFlags): boolean {
+  if (listen.port !== Number(upstream.port || 80)) return false;
+  const plain = (host: string): string => (host === 'localhost' ? '127.0.0.1' : host.replace(/^\[|\]$/g, ''));
+  const target = plain(upstream.hostname);
+  return ['0.0.0.0', '::'].includes(listen.host) ? target === '127.0.0.1' : target === plain(listen.host);
 }

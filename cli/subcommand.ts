@@ -1,0 +1,18 @@
+import { Command, type Option } from 'commander';
+import { parseText } from './parsers.ts';
+
+/** A command whose flags each have a PORTCULLIS_* variable, and whose complaints are one line. */
+export class Subcommand extends Command {
+  constructor(name: string) {
+    super(name);
+    const hint = `(see portcullis ${name} --help)`;
+    this.configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll('\n', ' ')} ${hint}\n`) });
+  }
+
+  /** commander reads a variable only if the option names it by the time that it is added. */
+  override addOption(option: Option): this {
+    option.env(`PORTCULLIS_${option.name().toUpperCase().replaceAll('-', '_')}`);
+    if (option.required && !option.parseArg) option.argParser(parseText);
+    return super.addOption(option);
+  }
+}
