@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { cacheDirectory, findOnPath, freePort, runProcess, startProcess, waitFor } from '../rig/support.js';
 import { pinned, requireTool } from './machine.js';
-import { ask, AUDIENCE, ISSUER, ROLE, USERS } from './workload.js';
+import { AUDIENCE, ask, ISSUER, ROLE, USERS } from './workload.js';
 
 const VERSION = '1.40.2';
 const INSTALL_TIMEOUT_MS = 10 * 60_000;

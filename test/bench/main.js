@@ -7,7 +7,7 @@ import { startApp } from './app.js';
 import { startEnvoy } from './envoy.js';
 import { describeMachine, divideCores, requireTool } from './machine.js';
 import { report } from './report.js';
-import { CONNECTIONS, runRound } from './round.js';
+import { CONNECTIONS, runRound, warmUp } from './round.js';
 import { startSidecar } from './sidecar.js';
 import { checkEnforcement, createWorkload, REPLY_BYTES, USERS } from './workload.js';
 
@@ -38,7 +38,7 @@ async function bench({ rounds, seconds }, onExit) {
   for (const proxy of Object.values(proxies)) {
     await checkEnforcement(proxy, workload);
     console.error(`Warming up ${proxy.name}`);
-    await runRound(proxy, load);
+    await warmUp(proxy, load);
   }
 
   const results = [];

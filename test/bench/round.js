@@ -6,6 +6,16 @@ import { PATH } from './workload.js';
 export const CONNECTIONS = 32;
 const SCRIPT = fileURLToPath(new URL('rotate-tokens.lua', import.meta.url));
 
+const WARM_UP = { requests: 200_000, seconds: 3, maxRounds: 20 };
+
+/** By count and not by time: V8 compiles by count, and a busy machine would leave that work to the first rounds. */
+export async function warmUp(proxy, load) {
+  let served = 0;
+  for (let round = 0; round < WARM_UP.maxRounds && served < WARM_UP.requests; round++) {
+    served += (await runRound(proxy, { ...load, seconds: WARM_UP.seconds })).requests;
+  }
+}
+
 /** Loads one proxy for some seconds. Throws unless every answer is 200. */
 export async function runRound(proxy, { cores, tokenFile, seconds }) {
   const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
@@ -20,6 +30,7 @@ export async function runRound(proxy, { cores, tokenFile, seconds }) {
   if (load.failed > 0) throw new Error(`${proxy.name} did not answer 200 to ${load.failed} requests`);
 
   return {
+    requests: load.requests,
     cpuMicroseconds: ((cpuSeconds(proxy.pid) - before) * 1e6) / load.requests,
     perSecond: load.requests / load.seconds,
     p99Ms: load.p99Ms,
