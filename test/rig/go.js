@@ -1,0 +1,33 @@
+import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { runProcess } from './support.js';
+
+const BUILD_TIMEOUT_MS = 40 * 60_000;
+
+/**
+ * Builds `packages` (binary name to Go package) into `binDirectory`, in a module that `writeModule(folder)` sets up.
+ * `stamps` are the values of Go variables, by their full names.
+ */
+export async function buildGo({ binDirectory, packages, stamps, writeModule }) {
+  console.error(`Building ${Object.keys(packages).join(', ')} into ${binDirectory}`);
+  await mkdir(binDirectory, { recursive: true });
+  const folder = await mkdtemp(join(binDirectory, 'build-'));
+  try {
+    await writeModule(folder);
+    const linkFlags = ['-s -w', ...Object.entries(stamps).map(([name, value]) => `-X ${name}=${value}`)].join(' ');
+    for (const [name, path] of Object.entries(packages)) {
+      await go(folder, ['build', '-mod=mod', '-buildvcs=false', '-ldflags', linkFlags, '-o', name, path]);
+      // Only a finished binary gets its name, so an interrupted or concurrent build does no harm.
+      await rename(join(folder, name), join(binDirectory, name));
+    }
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+export async function go(cwd, args) {
+  const env = { ...process.env, CGO_ENABLED: '0', GOWORK: 'off' };
+  const { code, stdout, stderr } = await runProcess('go', args, { cwd, env, timeoutMs: BUILD_TIMEOUT_MS });
+  if (code !== 0) throw new Error(`go ${args.join(' ')} failed:\n${(stdout + stderr).slice(-4000)}`);
+  return stdout;
+}
