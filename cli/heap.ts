@@ -8,12 +8,15 @@ const OLD_GROWTH_PERCENT = 50;
 
 /**
  * Keeps V8 from trading tens of megabytes for very little speed. Sizes are fixed before any script runs, but the
- * rates of growth are read at each collection, so setting those works however the process was started.
+ * flags here are read each time that they matter, so they work however the process was started.
+ * One that was given to Node is left alone.
  */
 export function keepHeapSmall(): void {
   const nodeFlags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
   if (!/heap.growing.percent/.test(nodeFlags)) setFlagsFromString(`--heap-growing-percent=${OLD_GROWTH_PERCENT}`);
   if (!/semi.space/.test(nodeFlags)) capSemiSpace();
+  // The middle compiler of Node 24 only shortens the warm-up, and its threads keep 10 to 20 MB for good.
+  if (!/maglev/.test(nodeFlags)) setFlagsFromString('--no-maglev');
 }
 
 /** Growth cannot be stopped once and for all: V8 shrinks the space in a lull, and it must be able to grow back. */

@@ -1,0 +1,38 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { expect, it } from 'vitest';
+import { SEMI_SPACE_BYTES } from '../../cli/heap.ts';
+
+const built = new URL('../../dist/cli/heap.js', import.meta.url);
+
+/** Garbage that lives just long enough to make V8 grow its young generation. */
+const CHURN = `
+  import { setImmediate } from 'node:timers/promises';
+  import { keepHeapSmall, semiSpaceBytes } from '${built.href}';
+  keepHeapSmall();
+  const recent = [];
+  let largest = 0;
+  for (let turn = 0; turn < 5000; turn++) {
+    recent[turn % 30] = Array.from({ length: 1000 }, (_, index) => ({ index }));
+    await setImmediate();
+    largest = Math.max(largest, semiSpaceBytes());
+  }
+  console.log(String(largest));`;
+
+async function largestSemiSpace(...flags) {
+  const args = [...flags, '--input-type=module', '--eval', CHURN];
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { env: {} });
+  // V8 complains there of a flag that it no longer knows.
+  expect(stderr).toBe('');
+  return Number(stdout);
+}
+
+it('the young generation grows to its cap and no further', async () => {
+  const bytes = await largestSemiSpace();
+  expect(bytes).toBeGreaterThan(SEMI_SPACE_BYTES / 2);
+  expect(bytes).toBeLessThanOrEqual(SEMI_SPACE_BYTES);
+});
+
+it('a size that Node was given wins', async () => {
+  expect(await largestSemiSpace('--max-semi-space-size=16')).toBeGreaterThan(SEMI_SPACE_BYTES);
+});
