@@ -4,7 +4,10 @@ import { root } from './run.js';
 
 const { definitionFiles } = await import('../dist/crds/definitions.js');
 
-for (const [name, text] of Object.entries(definitionFiles())) {
-  writeFileSync(join(root, 'crds', name), text);
-  console.log(`Wrote crds/${name}`);
+// A chart can read only files in its own folder.
+for (const folder of ['crds', 'charts/portcullis/definitions']) {
+  for (const [name, text] of Object.entries(definitionFiles())) {
+    writeFileSync(join(root, folder, name), text);
+    console.log(`Wrote ${folder}/${name}`);
+  }
 }

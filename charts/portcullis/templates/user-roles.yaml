@@ -1,0 +1,60 @@
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: portcullis-policy-viewer
+  labels:
+    {{- include "portcullis.labels" . | nindent 4 }}
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+rules:
+  - apiGroups: [portcullis.dev]
+    resources: [accesspolicies, pluginchains]
+    verbs: [get, list, watch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: portcullis-policy-author
+  labels:
+    {{- include "portcullis.labels" . | nindent 4 }}
+    {{- if ne .Values.rbac.aggregateAuthorTo "none" }}
+    rbac.authorization.k8s.io/aggregate-to-{{ .Values.rbac.aggregateAuthorTo }}: "true"
+    {{- end }}
+rules:
+  - apiGroups: [portcullis.dev]
+    resources: [accesspolicies, pluginchains]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+---
+# The resources from here on are not stored in Kubernetes. The operator's API asks RBAC about them, cluster-wide.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: portcullis-event-sender
+  labels:
+    {{- include "portcullis.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [portcullis.dev]
+    resources: [securityevents]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: portcullis-revoker
+  labels:
+    {{- include "portcullis.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [portcullis.dev]
+    resources: [securityevents]
+    resourceNames: [SESSION_REVOKED]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: portcullis-recovery
+  labels:
+    {{- include "portcullis.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [portcullis.dev]
+    resources: [recoveries]
+    verbs: [create]
