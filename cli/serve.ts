@@ -15,10 +15,12 @@ export function stopSignal(): Promise<string> {
 /** Starts a long-running command, and takes it down in order when it is told to stop. */
 export async function serve(
   logger: Logger,
-  start: (teardown: Teardown) => Promise<Record<string, unknown>>,
+  start: (teardown: Teardown, stopping: AbortSignal) => Promise<Record<string, unknown>>,
 ): Promise<void> {
   const stopped = stopSignal();
-  const { stop, ...addresses } = await startWithTeardown(start);
+  const stopping = new AbortController();
+  void stopped.then(() => stopping.abort());
+  const { stop, ...addresses } = await startWithTeardown((teardown) => start(teardown, stopping.signal));
   logger.info(addresses, 'listening');
   logger.info({ signal: await stopped }, 'stopping');
   try {

@@ -13,6 +13,9 @@ export class Subcommand extends Command {
   override addOption(option: Option): this {
     option.env(`PORTCULLIS_${option.name().toUpperCase().replaceAll('-', '_')}`);
     if (option.required && !option.parseArg) option.argParser(parseText);
+    const variable = process.env[option.envVar ?? ''];
+    // commander would take any value, even "false", to switch the flag on.
+    if (option.isBoolean() && /^(|0|false|no)$/i.test(variable ?? 'unset')) delete process.env[option.envVar ?? ''];
     return super.addOption(option);
   }
 }

@@ -19,6 +19,7 @@ const FIRST_COLUMN: Record<Kind, Column> = {
 
 const SHARED_COLUMNS: readonly Column[] = [
   { name: 'Ready', type: 'string', jsonPath: '.status.conditions[?(@.type=="Ready")].status' },
+  { name: 'Sidecars', type: 'string', jsonPath: '.status.sidecars' },
   { name: 'Reason', type: 'string', jsonPath: '.status.conditions[?(@.type=="Ready")].reason' },
   { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
 ];

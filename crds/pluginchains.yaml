@@ -28,6 +28,9 @@ spec:
         - name: Ready
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Sidecars
+          type: string
+          jsonPath: .status.sidecars
         - name: Reason
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].reason
@@ -260,7 +263,7 @@ spec:
                   description: The newest generation that the operator has seen.
                   type: integer
                 conditions:
-                  description: "Accepted: the spec is valid. Ready: it is in force."
+                  description: "Accepted: the spec is valid. Ready: every selected sidecar enforces it. Covered: every selected pod has one."
                   type: array
                   items:
                     type: object
@@ -294,6 +297,9 @@ spec:
                         description: When the status last changed.
                         type: string
                         format: date-time
+                sidecars:
+                  description: How many of the selected sidecars enforce this generation, as in 3/3.
+                  type: string
                 lastGood:
                   description: The newest valid version, which stays in force while a later one is invalid.
                   type: object

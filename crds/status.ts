@@ -12,7 +12,13 @@ export type Condition = z.infer<typeof condition>;
 
 export const resourceStatus = z.object({
   observedGeneration: z.int().optional().describe('The newest generation that the operator has seen.'),
-  conditions: z.array(condition).optional().describe('Accepted: the spec is valid. Ready: it is in force.'),
+  conditions: z
+    .array(condition)
+    .optional()
+    .describe(
+      'Accepted: the spec is valid. Ready: every selected sidecar enforces it. Covered: every selected pod has one.',
+    ),
+  sidecars: z.string().optional().describe('How many of the selected sidecars enforce this generation, as in 3/3.'),
   lastGood: z
     .object({
       generation: z.int().describe('Its generation.'),

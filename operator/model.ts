@@ -91,6 +91,10 @@ export class Model implements PolicyFeed {
     return [...this.#namespaces.keys()];
   }
 
+  clusterWideKeys(): string[] {
+    return [...(this.#byScope.get('')?.keys() ?? [])];
+  }
+
   /** Where an entry applies. */
   namespacesOf({ resource, good }: ModelEntry): string[] {
     const selector = good?.valid.spec.namespaceSelector;

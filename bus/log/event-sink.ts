@@ -10,7 +10,7 @@ import type { Sink } from './topic-view.ts';
 const PART_BYTES = 48 * 1024;
 const SWEEP_BUDGET = 20_000;
 
-const loggedEvent = z.object({
+export const loggedEvent = z.object({
   event: securityEvent,
   /** The sender's own id, if it gave one. */
   id: z.string().optional(),

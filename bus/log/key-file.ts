@@ -39,4 +39,8 @@ export class KeyFile implements Keyring {
   find(keyId: string): KeyObject | undefined {
     return this.#keys.find(keyId);
   }
+
+  ids(): string[] {
+    return this.#keys.ids();
+  }
 }

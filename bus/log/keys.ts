@@ -5,6 +5,7 @@ export const KEY_ID_BYTES = 8;
 /** The public keys that are trusted right now. */
 export interface Keyring {
   find(keyId: string): KeyObject | undefined;
+  ids(): string[];
 }
 
 export interface SigningKey {
@@ -38,5 +39,5 @@ export function keyringFromPem(pem: string): Keyring {
   if (keys.some((key) => key.asymmetricKeyType !== 'ed25519'))
     throw new TypeError('it holds a key that is not Ed25519');
   const byId = new Map(keys.map((key) => [keyIdOf(key), key]));
-  return { find: (keyId) => byId.get(keyId) };
+  return { find: (keyId) => byId.get(keyId), ids: () => [...byId.keys()] };
 }

@@ -37,6 +37,8 @@ export interface PublisherOptions {
   clock: Clock;
   logger: Logger;
   onPolicyPublished(namespace: string): void;
+  /** Why no epoch may be opened now, if none may. A new epoch overrules every other writer. */
+  objection?: (() => string | undefined) | undefined;
 }
 
 export type PublisherState = { phase: 'publishing' } | { phase: 'connecting' | 'awaiting_recovery'; problem: string };
@@ -67,12 +69,17 @@ export class Publisher {
     return this.#events && this.#claim?.epoch;
   }
 
+  /** The newest snapshot of the events was signed by the key that signs now. */
+  get usesOneKey(): boolean {
+    return this.#events !== undefined && this.#claim?.publisher.needsEarlierKey === false;
+  }
+
   /** Resolves once the log is known to hold the events. If it rejects, they may or may not take effect. */
   async publishEvents(events: readonly SubmittedEvent[], origin: Origin): Promise<LoggedEvent[]> {
     if (this.#state.phase === 'connecting') {
       const waited = new AbortController();
       const cancel = this.#options.clock.after(WAIT_FOR_EPOCH_MS, () => waited.abort());
-      await this.#signalled('publishing', waited.signal).finally(cancel);
+      await this.#signalled('settled', waited.signal).finally(cancel);
     }
     if (this.#events) return this.#events.publish(events, origin);
     throw new Error('problem' in this.#state ? this.#state.problem : 'the epoch has ended');
@@ -93,6 +100,7 @@ export class Publisher {
 
   async stop(): Promise<void> {
     this.#stopping.abort();
+    this.#signals.emit('settled');
     this.#claim?.lose(new Error('the operator is stopping'));
     await this.#running;
   }
@@ -141,7 +149,7 @@ export class Publisher {
     await installation.markEstablished();
     this.#events = events;
     this.#state = { phase: 'publishing' };
-    this.#signals.emit('publishing');
+    this.#signals.emit('settled');
     logger.info({ epoch: claim.epoch }, 'publishing');
 
     const replayBytes = (): number => Math.max(claim.publisher.replayBytes, policies.largestReplayBytes);
@@ -161,6 +169,8 @@ export class Publisher {
     const { transport, installation, record, clock } = this.#options;
     await this.#claim?.release();
     this.#stopping.signal.throwIfAborted();
+    const objection = this.#options.objection?.();
+    if (objection !== undefined) throw new Error(objection);
     const claim = new Claim({ transport, view: record.view, signingKey: () => installation.signingKey(), clock });
     this.#claim = claim;
     await claim.stake(from);
@@ -194,7 +204,7 @@ export class Publisher {
   }
 
   /** Resolves on the event, or when the signal aborts. */
-  async #signalled(event: 'publishing' | 'lossAccepted', signal: AbortSignal): Promise<void> {
+  async #signalled(event: 'settled' | 'lossAccepted', signal: AbortSignal): Promise<void> {
     await once(this.#signals, event, { signal }).catch(() => {});
   }
 }

@@ -27,6 +27,7 @@ export class TopicPublisher {
   #start: Position | undefined;
   #snapshotBytes = 0;
   #tailBytes = 0;
+  #snapshotKey: string | undefined;
 
   constructor(options: TopicPublisherOptions) {
     this.#options = options;
@@ -38,7 +39,12 @@ export class TopicPublisher {
   }
 
   get snapshotDue(): boolean {
-    return this.#tailBytes > Math.max(MIN_TAIL_BYTES, this.#snapshotBytes);
+    return this.#tailBytes > Math.max(MIN_TAIL_BYTES, this.#snapshotBytes) || this.needsEarlierKey;
+  }
+
+  /** A new follower would have to trust a key that no longer signs. */
+  get needsEarlierKey(): boolean {
+    return this.#snapshotKey !== this.#options.signingKey().id;
   }
 
   /** What a new follower has to read. */
@@ -56,6 +62,7 @@ export class TopicPublisher {
   /** Updates and heartbeats may be written between the parts. */
   async snapshot(parts: Iterator<SnapshotPart>, lineage: string): Promise<void> {
     const start = this.#lastStored;
+    const key = this.#options.signingKey().id;
     let bytes = 0;
     this.#tailBytes = 0;
     for (let part = 0, next = parts.next(); !next.done; part++) {
@@ -67,6 +74,7 @@ export class TopicPublisher {
     }
     this.#start = start;
     this.#snapshotBytes = bytes;
+    this.#snapshotKey = key;
   }
 
   update(payload: Buffer): Promise<void> {

@@ -1,4 +1,5 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import type { HostPort } from '../../bus/support/listen.ts';
 import {
   addControlFlags,
   addLogFlags,
@@ -9,7 +10,7 @@ import {
   type PulsarFlags,
   policiesFlag,
 } from '../flags.ts';
-import { parseNamespace } from '../parsers.ts';
+import { parseDuration, parseHostPort, parseNamespace } from '../parsers.ts';
 import { Subcommand } from '../subcommand.ts';
 
 export interface OperatorFlags extends PulsarFlags, ControlFlags, LogFlags {
@@ -18,10 +19,19 @@ export interface OperatorFlags extends PulsarFlags, ControlFlags, LogFlags {
   kubeconfig?: string;
   context?: string;
   stateDir: string;
+  inCluster?: true;
+  podName?: string;
+  podIp?: string;
+  admin: HostPort;
+  injectorConfig?: string;
+  sidecarTokenFile?: string;
+  keyRotation: number;
+  keyOverlap: number;
+  shutdownDelay: number;
 }
 
 const HELP = `
-Sidecars need public-key.pem from the state folder.
+The chart runs it with --in-cluster. Otherwise sidecars need public-key.pem from the state folder.
 
 Examples:
   portcullis operator --pulsar ws://127.0.0.1:8080 --state-dir operator
@@ -44,8 +54,30 @@ export function operatorCommand(): Command {
     );
   addControlFlags(command);
   addLogFlags(command);
+  addClusterFlags(command);
   return command.addHelpText('after', HELP).action(async (flags: OperatorFlags) => {
     const { serveOperator } = await import('../wiring/operator.ts');
     await serveOperator(flags);
   });
+}
+
+function addClusterFlags(command: Command): void {
+  const inCluster = 'run as one of several replicas, with keys in a Secret, webhooks, and an API guarded by RBAC';
+  command
+    .optionsGroup('In a cluster:')
+    .addOption(new Option('--in-cluster', inCluster).conflicts(['policies', 'apiTokenFile']))
+    .option('--pod-name <name>', "this replica's name in the election")
+    .option('--pod-ip <address>', 'where the other replicas reach this one')
+    .addOption(
+      flag('--admin <host:port>', '/healthz, /readyz and /metrics, without TLS', parseHostPort, '127.0.0.1:19900'),
+    )
+    .option('--injector-config <file>', 'the image and settings of injected sidecars')
+    .option('--sidecar-token-file <file>', 'a read-only Pulsar token, to copy to namespaces that have sidecars')
+    .addOption(
+      flag('--key-rotation <duration>', 'how often the signing key and certificate are replaced', parseDuration, '90d'),
+    )
+    .addOption(
+      flag('--key-overlap <duration>', 'how long they are trusted before and after their use', parseDuration, '10m'),
+    )
+    .addOption(flag('--shutdown-delay <duration>', 'how long to serve on after SIGTERM', parseDuration, '5s'));
 }

@@ -1,8 +1,4 @@
-import { systemClock as clock } from '../../bus/support/clock.ts';
 import { formatHostPort } from '../../bus/support/listen.ts';
-import type { Logger } from '../../bus/support/logger.ts';
-import type { Teardown } from '../../bus/support/teardown.ts';
-import type { StartSource } from '../../operator/operator.ts';
 import type { OperatorFlags } from '../commands/operator.ts';
 import { createLogger } from '../logging.ts';
 import { serve } from '../serve.ts';
@@ -14,28 +10,17 @@ const MIN_RETAIN_BYTES = 16 * 1024 * 1024;
 
 export function serveOperator(flags: OperatorFlags): Promise<void> {
   const logger = createLogger(flags.logLevel);
-  return serve(logger, async (teardown) => {
+  return serve(logger, async (teardown, stopping) => {
     const transport = await transportFrom(flags, logger);
     teardown.add(() => transport.close());
+    teardown.add(lockStateFolder(flags.stateDir));
+    const parts = { transport, minRetainBytes: MIN_RETAIN_BYTES, logger };
+    if (flags.inCluster) return (await import('./cluster.ts')).startInCluster(flags, { ...parts, stopping }, teardown);
+
     const startSource = flags.policies
       ? fileSource(flags, flags.policies, [], logger)
-      : await clusterSource(flags, logger, teardown);
-    teardown.add(lockStateFolder(flags.stateDir));
-    const { apiAddress } = await startLocalOperator(
-      flags,
-      { transport, startSource, minRetainBytes: MIN_RETAIN_BYTES, logger },
-      teardown,
-    );
+      : (await import('./cluster.ts')).kubernetesSource(flags, logger, teardown);
+    const { apiAddress } = await startLocalOperator(flags, { ...parts, startSource }, teardown);
     return { api: formatHostPort(apiAddress), apiTokenFile: tokenFileOf(flags) };
   });
-}
-
-async function clusterSource(flags: OperatorFlags, logger: Logger, teardown: Teardown): Promise<StartSource> {
-  const { connectKubernetes } = await import('../../operator/kubernetes/client.ts');
-  const { KubernetesSource } = await import('../../operator/kubernetes/source.ts');
-  const { kubeconfig, context, operatorNamespace } = flags;
-  const client = connectKubernetes({ kubeconfig, context });
-  teardown.add(() => client.close());
-  return (model, isPublished) =>
-    Promise.resolve(new KubernetesSource(model, { client, operatorNamespace, isPublished, clock, logger }));
 }

@@ -1,3 +1,5 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+
 /** Something that a caller asks to do, in the terms of Kubernetes RBAC. */
 export interface Permission {
   verb: 'create';
@@ -13,3 +15,8 @@ export interface Principal {
 
 /** Undefined for a token that is not valid. Rejects if it cannot tell. */
 export type Authenticate = (token: string) => Promise<Principal | undefined>;
+
+export function isSameSecret(given: string, expected: string): boolean {
+  const digestOf = (secret: string): Buffer => createHash('sha256').update(secret).digest();
+  return timingSafeEqual(digestOf(given), digestOf(expected));
+}

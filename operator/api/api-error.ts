@@ -9,6 +9,7 @@ const STATUSES = {
   not_found: 404,
   conflict: 409,
   too_large: 413,
+  not_leader: 421,
   internal_error: 500,
   unavailable: 503,
 } as const;

@@ -1,26 +1,30 @@
 import Fastify, { type FastifyInstance, type FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import type { Publisher } from '../../bus/publish/publisher.ts';
 import type { Clock } from '../../bus/support/clock.ts';
 import { describeError, errorCode, type Logger } from '../../bus/support/logger.ts';
 import type { Metrics } from '../../bus/support/metrics.ts';
 import { throttled } from '../../bus/support/throttled-logger.ts';
 import { parseEvents } from '../../policy/events/intake.ts';
-import { parseJson } from '../../policy/json.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
 import type { Authenticate, Permission, Principal } from './access.ts';
 import { ApiError, sendProblem } from './api-error.ts';
+import type { EventLog } from './event-log.ts';
+import { addHealthRoutes } from './health.ts';
+import { bearerOf, jsonOf } from './request.ts';
 
 const MAX_BODY_BYTES = 4 * 1024 * 1024;
+const HANDSHAKE_TIMEOUT_MS = 10_000;
 const CLOSE_GRACE_MS = 2000;
 
 const recovery = z.strictObject({ acceptDataLoss: z.literal(true) });
 
 export interface ApiOptions {
-  log: Pick<Publisher, 'publishEvents' | 'acceptDataLoss'>;
+  log: EventLog;
   authenticate: Authenticate;
   /** Why the operator cannot do its work, if it cannot. */
-  problem(): string | undefined;
+  problem: () => string | undefined;
+  /** Without it the API is plain HTTP. */
+  tls?: { cert: string; key: string };
   metrics: Metrics;
   clock: Clock;
   logger: Logger;
@@ -28,7 +32,8 @@ export interface ApiOptions {
 
 export function apiApp(options: ApiOptions): FastifyInstance {
   const { metrics, logger } = options;
-  const app = Fastify({ bodyLimit: MAX_BODY_BYTES, forceCloseConnections: 'idle' });
+  const https = options.tls ? { ...options.tls, handshakeTimeout: HANDSHAKE_TIMEOUT_MS } : null;
+  const app: FastifyInstance = Fastify({ https, bodyLimit: MAX_BODY_BYTES, forceCloseConnections: 'idle' });
 
   // A closing server no longer times requests out, so one that is never finished would hold it for ever.
   app.addHook('preClose', (done) => {
@@ -42,16 +47,7 @@ export function apiApp(options: ApiOptions): FastifyInstance {
   app.setNotFoundHandler((_, reply) => sendProblem(reply, new ApiError('not_found', 'there is no such route')));
   app.setErrorHandler((error, _, reply) => sendProblem(reply, toApiError(error, logger)));
 
-  app.get('/healthz', () => 'ok\n');
-  app.get('/readyz', (_, reply) => {
-    const problem = options.problem();
-    reply.code(problem === undefined ? 200 : 503);
-    return problem === undefined ? 'ready\n' : `not ready: ${problem}\n`;
-  });
-  app.get('/metrics', (_, reply) => {
-    reply.type(metrics.contentType);
-    return metrics.render();
-  });
+  addHealthRoutes(app, metrics, options.problem);
   addGuardedRoutes(app, options);
   return app;
 }
@@ -69,7 +65,7 @@ function addGuardedRoutes(app: FastifyInstance, { log, authenticate, metrics, cl
 
   // Before the body is read, so that a stranger cannot make the operator hold or parse one.
   const onRequest = async (request: FastifyRequest): Promise<void> => {
-    const token = /^bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
+    const token = bearerOf(request);
     const principal = token && (await authenticate(token).catch(cannotCheck));
     if (!principal) throw new ApiError('unauthenticated', 'send a valid token as Authorization: Bearer');
     principals.set(request, principal);
@@ -112,23 +108,12 @@ function addGuardedRoutes(app: FastifyInstance, { log, authenticate, metrics, cl
     const sender = await authorize(request, [{ verb: 'create', resource: 'recoveries' }]);
     const { problems } = parseWith(recovery, jsonOf(request));
     if (problems) throw new ApiError('bad_request', problems);
-    if (!log.acceptDataLoss()) throw new ApiError('conflict', 'the operator is not waiting for a recovery');
+    if (!(await orUnavailable('cannot reach the leader', log.acceptDataLoss())))
+      throw new ApiError('conflict', 'the operator is not waiting for a recovery');
     logger.warn({ sender }, 'the loss of security events was accepted');
     reply.code(202);
     return { recovering: true };
   });
-}
-
-const utf8 = new TextDecoder('utf-8', { fatal: true });
-
-function jsonOf({ body }: FastifyRequest): unknown {
-  try {
-    const value = body instanceof Buffer ? parseJson(utf8.decode(body)) : undefined;
-    if (value !== undefined) return value;
-  } catch {
-    throw new ApiError('bad_request', 'the body is not UTF-8');
-  }
-  throw new ApiError('bad_request', 'the body is not JSON');
 }
 
 function orUnavailable<Result>(what: string, work: Promise<Result>): Promise<Result> {

@@ -1,10 +1,10 @@
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import type { Clock } from '../../bus/support/clock.ts';
 import { writeDurably } from '../../bus/support/files.ts';
 import type { Logger } from '../../bus/support/logger.ts';
-import type { Authenticate, Principal } from './access.ts';
+import { type Authenticate, isSameSecret, type Principal } from './access.ts';
 
 const REREAD_MS = 1000;
 const HOLDER: Principal = { name: 'api-token', may: () => Promise.resolve(true) };
@@ -25,7 +25,7 @@ export async function tokenFileAccess(file: string, clock: Clock, logger: Logger
       expected = readToken(file);
       readAt = clock.now();
     }
-    return timingSafeEqual(digestOf(token), digestOf(await expected)) ? HOLDER : undefined;
+    return isSameSecret(token, await expected) ? HOLDER : undefined;
   };
 }
 
@@ -33,8 +33,4 @@ export async function readToken(file: string): Promise<string> {
   const token = (await readFile(file, 'utf8')).trim();
   if (!/^[!-~]+$/.test(token)) throw new Error(`${file} must hold the API token alone: one word in ASCII`);
   return token;
-}
-
-function digestOf(token: string): Buffer {
-  return createHash('sha256').update(token).digest();
 }

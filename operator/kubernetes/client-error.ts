@@ -25,3 +25,7 @@ export function refusalError(call: string, body: unknown, httpStatus?: number): 
     reason: typeof reason === 'string' ? reason : undefined,
   });
 }
+
+export function hasStatus(error: unknown, status: number): error is KubernetesError {
+  return error instanceof KubernetesError && error.status === status;
+}

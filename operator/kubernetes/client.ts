@@ -5,9 +5,9 @@ import { type Clock, sleep, systemClock } from '../../bus/support/clock.ts';
 import { describeError } from '../../bus/support/logger.ts';
 import { parseJson, readLines, readText } from './client-body.ts';
 import { type ClusterChoice, Credentials } from './client-credentials.ts';
-import { KubernetesError, refusalError } from './client-error.ts';
+import { hasStatus, KubernetesError, refusalError } from './client-error.ts';
 
-export { KubernetesError };
+export { hasStatus, KubernetesError };
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 const MAX_ANSWER_BYTES = 256 * 1024 * 1024;
@@ -42,6 +42,12 @@ export interface KubernetesClient {
 /** Throws at once if there is no usable kubeconfig. The server is first contacted by the first call. */
 export function connectKubernetes(options: ClusterChoice & { clock?: Clock } = {}): KubernetesClient {
   return new HttpClient(new Credentials(options), options.clock ?? systemClock);
+}
+
+export function getIfPresent<T>(client: KubernetesClient, path: string, options?: CallOptions): Promise<T | undefined> {
+  return client
+    .request<T>('GET', path, options)
+    .catch((error: unknown) => (hasStatus(error, 404) ? undefined : Promise.reject(error)));
 }
 
 interface Call extends CallOptions {

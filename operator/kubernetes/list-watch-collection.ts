@@ -34,12 +34,12 @@ export class Collection<T> {
     this.#signal = signal;
   }
 
-  async list(pageSize: number): Promise<{ items: T[]; version: string }> {
+  async list(pageSize: number, trim = (item: T): T => item): Promise<{ items: T[]; version: string }> {
     const items: T[] = [];
     let next: string | undefined;
     for (let pages = 0; pages < MAX_PAGES; pages++) {
       const page = await this.#page(pageSize, next);
-      for (const item of page.items) items.push(item);
+      for (const item of page.items) items.push(trim(item));
       if (!page.next) return { items, version: page.version };
       next = page.next;
     }

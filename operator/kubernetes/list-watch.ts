@@ -35,7 +35,9 @@ export interface ListWatchOptions<T> {
   onApply(item: T): void;
   onDelete(item: T): void;
   /** The handlers have now heard of every change made up to this time. */
-  onContact(timeMs: number): void;
+  onContact?(timeMs: number): void;
+  /** Cuts each listed item down as it arrives, so that a large collection is never in memory whole. */
+  trim?: (item: T) => T;
   tuning?: Partial<Tuning>;
 }
 
@@ -89,7 +91,7 @@ class Follower<T> {
   async #list(): Promise<void> {
     const { clock } = this.#options;
     const startedAt = clock.now();
-    const { items, version } = await this.#collection.list(this.#tuning.pageSize);
+    const { items, version } = await this.#collection.list(this.#tuning.pageSize, this.#options.trim);
     this.#signal.throwIfAborted();
     this.#options.onReset(items);
     this.#version = version;
@@ -122,7 +124,7 @@ class Follower<T> {
   }
 
   #reportContact(timeMs: number): void {
-    if (!this.#signal.aborted) this.#options.onContact(timeMs);
+    if (!this.#signal.aborted) this.#options.onContact?.(timeMs);
   }
 
   /** Returns how long to wait. */

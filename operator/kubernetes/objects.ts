@@ -16,6 +16,11 @@ export interface KubernetesObject {
   metadata: ObjectMeta;
 }
 
+/** A ConfigMap or a Secret. */
+export interface DataObject extends KubernetesObject {
+  data?: Record<string, string>;
+}
+
 export interface CustomResource extends KubernetesObject {
   spec?: unknown;
   status?: ResourceStatus;

@@ -8,9 +8,6 @@ import { resourceKey } from '../../policy/namespace-state.ts';
 import { formatProblem } from '../../policy/problem.ts';
 import { type CheckedResource, checkResource } from '../../policy/validate.ts';
 import type { GoodVersion, Model } from '../model.ts';
-import type { PolicySource } from '../operator.ts';
-import { summarize } from '../status/summary.ts';
-import { StatusWriter } from '../status/writer.ts';
 import type { KubernetesClient } from './client.ts';
 import { LAST_APPLIED, specAsWritten } from './last-applied.ts';
 import { type ListWatch, listAndWatch } from './list-watch.ts';
@@ -19,7 +16,8 @@ import { type CustomResource, collectionPath, type KubernetesObject, labelsOf } 
 export interface KubernetesSourceOptions {
   client: KubernetesClient;
   operatorNamespace: string;
-  isPublished(namespace: string): boolean;
+  /** A resource, or its status, was written. Not called before the model is open. */
+  onResource: (key: string) => void;
   clock: Clock;
   logger: Logger;
 }
@@ -33,40 +31,25 @@ interface Mirror<Item> {
   remove(key: string): void;
 }
 
-/** Mirrors both kinds and the namespaces into the model, and reports back in each resource's status. */
-export class KubernetesSource implements PolicySource {
+/** Mirrors both kinds and the namespaces into the model. */
+export class KubernetesSource {
+  /** What the API server has, by resource key. */
+  readonly statuses = new Map<string, ResourceStatus>();
   readonly #model: Model;
   readonly #options: KubernetesSourceOptions;
-  readonly #statuses = new Map<string, ResourceStatus>();
   /** What each resource was last validated from, so that a write of status alone costs nothing. */
   readonly #versions = new Map<string, string>();
   readonly #contacts = new Map<string, number>();
-  readonly #status: StatusWriter;
   readonly #watches: ListWatch[];
 
   constructor(model: Model, options: KubernetesSourceOptions) {
     this.#model = model;
     this.#options = options;
-    this.#status = new StatusWriter({
-      ...options,
-      model,
-      statuses: this.#statuses,
-      summarize: (entry, previous) => {
-        const published =
-          model.isOpen &&
-          model.namespacesOf(entry).every((name) => model.states.has(name) && options.isPublished(name));
-        return summarize(entry, published, previous, options.clock.now());
-      },
-    });
     this.#watches = [this.#watch(this.#namespaces()), ...KIND_NAMES.map((kind) => this.#watch(this.#resources(kind)))];
   }
 
-  onPublished(namespace: string): void {
-    for (const { resource } of this.#model.entriesIn(namespace)) this.#status.review(resourceKey(resource));
-  }
-
   async stop(): Promise<void> {
-    await Promise.all([...this.#watches.map((watch) => watch.stop()), this.#status.stop()]);
+    await Promise.all(this.#watches.map((watch) => watch.stop()));
   }
 
   #watch<Item>(mirror: Mirror<Item>): ListWatch {
@@ -92,7 +75,7 @@ export class KubernetesSource implements PolicySource {
         this.#contacts.set(mirror.path, time);
         if (model.isOpen || this.#contacts.size < this.#watches.length) return;
         model.open(() => Math.min(...this.#contacts.values()));
-        for (const key of model.entries.keys()) this.#status.review(key);
+        for (const key of model.entries.keys()) this.#options.onResource(key);
       },
     });
   }
@@ -121,12 +104,12 @@ export class KubernetesSource implements PolicySource {
         const version = `${uid} ${generation} ${annotations?.[LAST_APPLIED]}`;
         if (version !== this.#versions.get(key)) this.#take(kind, object);
         this.#versions.set(key, version);
-        this.#statuses.set(key, object.status ?? {});
-        if (this.#model.isOpen) this.#status.review(key);
+        this.statuses.set(key, object.status ?? {});
+        if (this.#model.isOpen) this.#options.onResource(key);
       },
       remove: (key) => {
         this.#model.remove(key);
-        this.#statuses.delete(key);
+        this.statuses.delete(key);
         this.#versions.delete(key);
       },
     };

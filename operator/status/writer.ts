@@ -1,85 +1,103 @@
 import { isDeepStrictEqual } from 'node:util';
-import pLimit from 'p-limit';
-import { Backoff } from '../../bus/support/backoff.ts';
-import { type Clock, sleep } from '../../bus/support/clock.ts';
+import type { Clock } from '../../bus/support/clock.ts';
 import { describeError, type Logger } from '../../bus/support/logger.ts';
-import type { ResourceStatus } from '../../crds/status.ts';
-import { type KubernetesClient, KubernetesError } from '../kubernetes/client.ts';
+import { API_VERSION } from '../../crds/common.ts';
+import type { Condition, ResourceStatus } from '../../crds/status.ts';
+import { resourceKey } from '../../policy/namespace-state.ts';
+import { hasStatus, type KubernetesClient } from '../kubernetes/client.ts';
 import { resourcePath } from '../kubernetes/objects.ts';
+import { Reconciler } from '../kubernetes/reconciler.ts';
 import type { Model, ModelEntry } from '../model.ts';
+import type { Fleet } from '../rollout/fleet.ts';
+import { TROUBLE } from './findings.ts';
+import { summarize } from './summary.ts';
 
-/** Long enough for a change to be published first, so that it usually costs one write. */
-const SETTLE_MS = 200;
-const MAX_CONCURRENT_WRITES = 8;
+/** Long enough for a change to be published and enforced first, so that it usually costs one write. */
+const SETTLE_MS = 300;
 
 export interface StatusWriterOptions {
   client: KubernetesClient;
   model: Model;
   /** What the API server has, by resource key. */
   statuses: Map<string, ResourceStatus>;
-  summarize: (entry: ModelEntry, previous: ResourceStatus) => ResourceStatus;
+  isPublished: (namespace: string) => boolean;
+  /** Undefined where the sidecars do not run in pods. */
+  fleet: Fleet | undefined;
   clock: Clock;
   logger: Logger;
 }
 
-/** Writes the statuses that differ from what the API server has, and tries again until they do not. */
+/** Writes the statuses that differ from what the API server has, and an Event for each new trouble. */
 export class StatusWriter {
   readonly #options: StatusWriterOptions;
-  readonly #stopping = new AbortController();
-  readonly #due = new Set<string>();
-  #running: Promise<void> | undefined;
+  readonly #queue: Reconciler;
 
   constructor(options: StatusWriterOptions) {
     this.#options = options;
+    const reconcile = (key: string, signal: AbortSignal): Promise<void> => this.#write(key, signal);
+    this.#queue = new Reconciler({ ...options, task: 'write status', settleMs: SETTLE_MS, reconcile });
   }
 
   review(key: string): void {
-    this.#due.add(key);
-    this.#running ??= this.#drain();
+    this.#queue.review(key);
   }
 
-  async stop(): Promise<void> {
-    this.#stopping.abort();
-    await this.#running;
+  reviewNamespace(namespace: string): void {
+    for (const { resource } of this.#options.model.entriesIn(namespace)) this.review(resourceKey(resource));
   }
 
-  async #drain(): Promise<void> {
-    const { clock, logger } = this.#options;
-    const { signal } = this.#stopping;
-    const backoff = new Backoff(500, 5000);
-    let pauseMs = SETTLE_MS;
-    do {
-      await sleep(clock, pauseMs, signal);
-      const keys = [...this.#due];
-      this.#due.clear();
-      const failures = (await pLimit(MAX_CONCURRENT_WRITES).map(keys, (key) => this.#write(key))).filter(Boolean);
-      if (failures.length === 0) backoff.reset();
-      else if (!signal.aborted)
-        logger.warn({ failed: failures.length, cause: failures[0] }, 'cannot write status; retrying');
-      // One resource that cannot be written must not slow the others down.
-      pauseMs = failures.length > 0 && failures.length === this.#due.size ? backoff.next() : SETTLE_MS;
-    } while (this.#due.size > 0 && !signal.aborted);
-    this.#running = undefined;
+  stop(): Promise<void> {
+    return this.#queue.stop();
   }
 
-  /** Gives the cause if it failed. */
-  async #write(key: string): Promise<string | undefined> {
-    const { client, model, statuses, summarize } = this.#options;
+  async #write(key: string, signal: AbortSignal): Promise<void> {
+    const { client, model, statuses, isPublished, fleet, clock } = this.#options;
     const entry = model.entries.get(key);
-    if (!entry || this.#stopping.signal.aborted) return undefined;
+    if (!entry || !model.isOpen || fleet?.known === false) return;
     const previous = statuses.get(key) ?? {};
-    const status = summarize(entry, previous);
-    if (isDeepStrictEqual({ ...previous, ...status }, previous)) return undefined;
+    const rollout = fleet?.rolloutOf(entry);
+    // A new leader knows less than the status does, until it has asked every sidecar once.
+    if (rollout?.partial && previous.observedGeneration === entry.resource.generation) return;
+    const published = model.namespacesOf(entry).every((name) => model.states.has(name) && isPublished(name));
+    const status = summarize(entry, published, previous, clock.now(), rollout);
+    if (isDeepStrictEqual({ ...previous, ...status }, previous)) return;
     try {
       // The uid keeps this status off a new resource of the same name.
       const body = { metadata: { uid: entry.resource.uid }, status };
-      await client.request('PATCH', `${resourcePath(entry.resource)}/status`, { body, signal: this.#stopping.signal });
-      if (statuses.get(key) === previous) statuses.set(key, status);
-      return undefined;
+      await client.request('PATCH', `${resourcePath(entry.resource)}/status`, { body, signal });
     } catch (error) {
-      if (error instanceof KubernetesError && error.status === 404) return undefined;
-      this.#due.add(key);
-      return describeError(error);
+      if (hasStatus(error, 404)) return;
+      throw error;
     }
+    if (statuses.get(key) === previous) statuses.set(key, status);
+    for (const condition of newTrouble(previous, status)) await this.#warn(entry, condition, signal);
   }
+
+  /** The status holds the same, so an Event that fails is not tried again. */
+  async #warn({ resource }: ModelEntry, { reason, message }: Condition, signal: AbortSignal): Promise<void> {
+    const { client, clock, logger } = this.#options;
+    const { kind, namespace, name, uid } = resource;
+    const time = new Date(clock.now()).toISOString();
+    const body = {
+      metadata: { generateName: `${name.slice(0, 50).replace(/\W+$/, '')}-` },
+      involvedObject: { apiVersion: API_VERSION, kind, namespace, name, uid },
+      type: 'Warning',
+      reason,
+      message,
+      source: { component: 'portcullis' },
+      firstTimestamp: time,
+      lastTimestamp: time,
+      count: 1,
+    };
+    await client.request('POST', `/api/v1/namespaces/${namespace}/events`, { body, signal }).catch((error: unknown) => {
+      logger.warn({ resource: resourceKey(resource), cause: describeError(error) }, 'cannot record an Event');
+    });
+  }
+}
+
+function newTrouble(previous: ResourceStatus, status: ResourceStatus): Condition[] {
+  const idOf = ({ reason, observedGeneration }: Condition): string => `${reason} ${observedGeneration}`;
+  const known = new Set(previous.conditions?.map(idOf));
+  const fresh = status.conditions?.filter((each) => TROUBLE.has(each.reason) && !known.has(idOf(each))) ?? [];
+  return [...new Map(fresh.map((each) => [each.reason, each])).values()];
 }
