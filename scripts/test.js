@@ -27,7 +27,7 @@ function runSuites(project) {
 }
 
 async function awaitServers(preparation) {
-  announce('servers (the first run builds them, which can take a quarter of an hour)');
+  announce('servers (the first run builds them, which can take twenty minutes)');
   const timer = setTimeout(() => preparation.signal('SIGKILL'), PREPARE_TIMEOUT_MS);
   const { code } = await preparation.exited;
   clearTimeout(timer);

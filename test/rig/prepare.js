@@ -1,5 +1,7 @@
 // Fetches or builds the real servers into the cache, so that no suite has to wait for that.
-import { kubernetesMissing, prepareKubernetes } from './kubernetes.js';
+import { clusterMissing } from './cluster.js';
+import { helmMissing, prepareHelm } from './helm.js';
+import { kubernetesMissing, prepareKubernetes, WHOLE_NODE } from './kubernetes-binaries.js';
 import { preparePulsar, pulsarMissing } from './pulsar.js';
 
 async function prepare(name, missingReason, fetchOrBuild) {
@@ -13,7 +15,11 @@ async function prepare(name, missingReason, fetchOrBuild) {
   }
 }
 
-await Promise.all([
-  prepare('Kubernetes', kubernetesMissing(), prepareKubernetes),
-  prepare('Pulsar', pulsarMissing(), preparePulsar),
-]);
+/** In turn, since each reuses what Go compiled for the one before. */
+async function prepareGoPrograms() {
+  await prepare('The API server', kubernetesMissing(), prepareKubernetes);
+  await prepare('The node', clusterMissing(), () => prepareKubernetes(WHOLE_NODE));
+  await prepare('Helm', helmMissing(), prepareHelm);
+}
+
+await Promise.all([prepareGoPrograms(), prepare('Pulsar', pulsarMissing(), preparePulsar)]);

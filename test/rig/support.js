@@ -148,6 +148,13 @@ export async function runProcess(command, args = [], { timeoutMs = 120_000, ...o
   return { ...outcome, stdout: child.stdout(), stderr: child.stderr() };
 }
 
+/** Runs a command to its end. Resolves to what it printed, or rejects with its complaint. */
+export async function runOrThrow(command, args, options) {
+  const { code, signal, stdout, stderr } = await runProcess(command, args, options);
+  if (code !== 0) throw new Error(`${command} ${args.join(' ')} ended with ${code ?? signal}:\n${stderr || stdout}`);
+  return stdout;
+}
+
 /** Kills the group when our end of a pipe closes, which happens even if this process gets SIGKILL. */
 function startWatchdog(groupId) {
   const script = 'read -r _; kill -s KILL -- "-$0"';

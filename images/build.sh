@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Writes the image of the operator and the sidecar to FILE, as an OCI archive named localhost/portcullis:dev.
+# It takes nft and the C libraries from this machine, which must be Debian or derived from it.
+set -euo pipefail
+
+if (($# != 1)) || [[ $1 == -* || $1 == *:* ]]; then
+  echo "usage: images/build.sh FILE    (a path with no colon in it)" >&2
+  exit 2
+fi
+file=$(realpath -m "$1")
+cd "$(dirname "$0")/.."
+PATH=$PATH:/usr/sbin
+for tool in buildah dpkg-query nft node npm strip; do
+  command -v $tool >/dev/null || { echo "Needs $tool. Debian: apt-get install binutils buildah nftables" >&2; exit 1; }
+done
+[[ -d node_modules/esbuild ]] || { echo "Run npm ci first" >&2; exit 1; }
+
+work=$(mktemp -d)
+# A store of its own needs no mounts, and leaves nothing in the user's.
+buildah() { command buildah --root "$work/store" --runroot "$work/run" --storage-driver vfs "$@"; }
+trap 'buildah rm --all >/dev/null 2>&1 || true; rm -rf "$work"' EXIT
+
+(umask 022 && node images/root.js "$work/root")
+manifest() { node -p "require('./package.json').$1"; }
+
+container=$(buildah from scratch)
+buildah copy --quiet "$container" "$work/root" /
+buildah config \
+  --entrypoint '["/usr/local/bin/portcullis"]' \
+  --user 65532:65532 \
+  --env PATH=/usr/local/bin:/usr/sbin \
+  --env NODE_ENV=production \
+  --label org.opencontainers.image.title=Portcullis \
+  --label "org.opencontainers.image.description=$(manifest description)" \
+  --label "org.opencontainers.image.version=$(manifest version)" \
+  --label "org.opencontainers.image.licenses=$(manifest license)" \
+  --label "org.opencontainers.image.revision=$(git rev-parse HEAD 2>/dev/null || echo unknown)" \
+  "$container"
+buildah commit --quiet --disable-compression=false "$container" "oci-archive:$work/image.tar:localhost/portcullis:dev" >/dev/null
+mkdir -p "$(dirname "$file")"
+mv "$work/image.tar" "$file"
+echo "Wrote localhost/portcullis:dev to $file ($(($(stat -c %s "$file") / 1000000)) MB)"

@@ -1,0 +1,39 @@
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { build } from 'esbuild';
+
+/** As deep as in a checkout, because the code finds package.json from its own place. */
+export const ENTRY = '/app/dist/cli/main.js';
+
+/** The bundled CommonJS packages need a `require` for Node's own modules. */
+const REQUIRE = `import { createRequire as createBundleRequire } from 'node:module';
+const require = createBundleRequire(import.meta.url);`;
+
+/** Bundles the command into the image. Resolves to the folders of the packages that went into it. */
+export async function bundle(checkout, root) {
+  const entry = join(root, ENTRY);
+  const { metafile } = await build({
+    absWorkingDir: checkout,
+    entryPoints: ['cli/main.ts'],
+    outdir: dirname(entry),
+    bundle: true,
+    // Each `import()` stays a file of its own, so a sidecar never loads the Kubernetes client.
+    splitting: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node24',
+    banner: { js: REQUIRE },
+    metafile: true,
+    logLevel: 'warning',
+  });
+  writeFileSync(entry, `#!/usr/local/bin/node\n${readFileSync(entry, 'utf8')}`);
+  chmodSync(entry, 0o755);
+
+  const { name, version, license, type } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'));
+  writeFileSync(join(root, 'app', 'package.json'), JSON.stringify({ name, version, license, type }));
+
+  const folders = Object.keys(metafile.inputs).flatMap(
+    (path) => path.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? [],
+  );
+  return [...new Set(folders)].map((folder) => join(checkout, folder));
+}
