@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { HostPort } from '../bus/support/listen.ts';
 import type { Labels } from '../policy/labels.ts';
+import { GATE_MODES, type GateMode } from '../policy/pod-plan.ts';
 import {
   parseCount,
   parseDuration,
@@ -61,8 +62,9 @@ export function addPulsarFlags(command: Command): void {
 }
 
 export interface GateFlags {
-  upstream: URL;
+  upstream?: URL;
   listen: HostPort;
+  mode: GateMode;
   admin: HostPort;
   namespace: string;
   labels: Labels;
@@ -73,9 +75,18 @@ export interface GateFlags {
   shutdownGrace: number;
 }
 
-export function addGateFlags(command: Command): void {
+export function upstreamFlag(): Option {
+  return new Option('--upstream <url>', 'the app, such as http://127.0.0.1:3000').argParser(parseUpstream);
+}
+
+export function addGateFlags(command: Command, upstream: Option = upstreamFlag().makeOptionMandatory()): void {
   command
-    .requiredOption('--upstream <url>', 'the app, such as http://127.0.0.1:3000', parseUpstream)
+    .addOption(upstream)
+    .addOption(
+      new Option('--mode <mode>', 'audit lets every request through, and logs those that it would refuse')
+        .choices(GATE_MODES)
+        .default('enforce'),
+    )
     .addOption(flag('--listen <host:port>', 'where callers connect', parseHostPort, '127.0.0.1:8080'))
     .addOption(flag('--admin <host:port>', '/healthz, /readyz, /metrics and /status', parseHostPort, '127.0.0.1:19900'))
     .addOption(flag('-n, --namespace <name>', "the app's namespace", parseNamespace, 'default'))

@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { checkCommand } from './commands/check.ts';
 import { demoCommand } from './commands/demo.ts';
+import { injectCommand } from './commands/inject.ts';
 import { operatorCommand } from './commands/operator.ts';
 import { runCommand } from './commands/run.ts';
 import { sidecarCommand } from './commands/sidecar.ts';
@@ -19,7 +20,14 @@ export function createProgram(): Command {
     .description('Continuous authorization for Kubernetes')
     .version(packageVersion())
     .addHelpText('after', HELP);
-  for (const command of [demoCommand(), runCommand(), checkCommand(), operatorCommand(), sidecarCommand()]) {
+  for (const command of [
+    demoCommand(),
+    runCommand(),
+    checkCommand(),
+    injectCommand(),
+    operatorCommand(),
+    sidecarCommand(),
+  ]) {
     program.addCommand(command);
   }
   return program;

@@ -1,16 +1,26 @@
 import Fastify, { type FastifyInstance } from 'fastify';
+import { type Clock, sleep } from '../bus/support/clock.ts';
 import type { Metrics } from '../bus/support/metrics.ts';
+import { type GateMode, READY_WAIT_SECONDS } from '../policy/pod-plan.ts';
 import type { StateStatus } from './state.ts';
+
+const READY_POLL_MS = 25;
 
 export interface SidecarStatus extends StateStatus {
   version: string;
+  mode: GateMode;
+  /** The ids of the operator's keys that it accepts. */
+  trustedKeys: string[];
   draining: boolean;
 }
 
-export function adminApp(metrics: Metrics, status: () => SidecarStatus): FastifyInstance {
+export function adminApp(metrics: Metrics, status: () => SidecarStatus, clock: Clock): FastifyInstance {
   const app = Fastify({ forceCloseConnections: true });
   app.get('/healthz', () => 'ok\n');
-  app.get('/readyz', (_, reply) => {
+  app.get<{ Querystring: { wait?: string } }>('/readyz', async ({ query, socket }, reply) => {
+    // Holding the startup probe lets the app start the moment that the gate is ready, not at the next probe.
+    const deadline = clock.now() + (query.wait === undefined ? 0 : READY_WAIT_SECONDS * 1000);
+    while (clock.now() < deadline && !socket.destroyed && !status().ready) await sleep(clock, READY_POLL_MS);
     const { ready, draining, topics } = status();
     if (ready && !draining) return 'ready\n';
     reply.code(503);

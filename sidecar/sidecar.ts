@@ -1,18 +1,22 @@
 import type { Keyring } from '../bus/log/keys.ts';
 import type { Clock } from '../bus/support/clock.ts';
-import { type HostPort, listenBounded } from '../bus/support/listen.ts';
+import { type HostPort, listenBounded, usableHost } from '../bus/support/listen.ts';
 import type { Logger } from '../bus/support/logger.ts';
 import { Metrics } from '../bus/support/metrics.ts';
 import { type Stoppable, startWithTeardown } from '../bus/support/teardown.ts';
 import type { Transport } from '../bus/transports/transport.ts';
 import type { Labels } from '../policy/labels.ts';
-import { adminApp } from './admin.ts';
+import type { GateMode } from '../policy/pod-plan.ts';
+import { adminApp, type SidecarStatus } from './admin.ts';
 import { Authenticator } from './auth/authenticator.ts';
 import type { FetchJson } from './auth/key-source.ts';
 import { PolicyGate } from './gate/gate.ts';
 import { countSidecarWork, gaugeSidecarState } from './metrics.ts';
+import { AppChecks } from './pod/app-checks.ts';
+import { addKubeletRoutes } from './pod/kubelet-routes.ts';
+import type { PodSetting, Route } from './pod/routes.ts';
 import type { ProxyLimits } from './proxy/limits.ts';
-import { startProxy } from './proxy/server.ts';
+import { type RunningProxy, startProxy } from './proxy/server.ts';
 import { SidecarState } from './state.ts';
 
 export interface SidecarOptions {
@@ -22,8 +26,10 @@ export interface SidecarOptions {
   namespace: string;
   labels: Labels;
   stateDirectory: string | undefined;
-  listen: HostPort;
-  upstream: URL;
+  mode: GateMode;
+  routes: readonly Route[];
+  /** Set for a sidecar that was injected. */
+  pod: PodSetting | undefined;
   admin: HostPort;
   limits: Partial<ProxyLimits>;
   shutdownGraceMs: number;
@@ -33,14 +39,16 @@ export interface SidecarOptions {
 }
 
 export interface Sidecar extends Stoppable {
-  address: HostPort;
+  /** One for each route. */
+  addresses: HostPort[];
   adminAddress: HostPort;
   isReady(): boolean;
+  relabel(labels: Labels): void;
 }
 
 /** At a stop the proxy drains first, so requests in flight are still judged by a current state. */
 export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
-  const { version, listen, upstream, limits, fetchJson, clock, logger } = options;
+  const { version, mode, pod, keyring, limits, fetchJson, clock, logger } = options;
   return startWithTeardown(async (teardown) => {
     const metrics = new Metrics(version);
     const observers = countSidecarWork(metrics);
@@ -52,15 +60,34 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     gaugeSidecarState(metrics, state);
 
     let draining = false;
-    const admin = adminApp(metrics, () => ({ version, draining, ...state.status() }));
-    const gate = new PolicyGate({ state, authenticator, observer: observers.gate, clock, logger });
+    const status = (): SidecarStatus => ({ version, mode, trustedKeys: keyring.ids(), draining, ...state.status() });
+    const admin = adminApp(metrics, status, clock);
     teardown.add(() => admin.close());
-    const proxy = await startProxy({ listen, upstream, gate, logger, limits });
+
+    const gate = new PolicyGate({ mode, state, authenticator, observer: observers.gate, clock, logger });
+    const proxies: RunningProxy[] = [];
     teardown.add(() => {
       draining = true;
-      return proxy.close(options.shutdownGraceMs);
+      return Promise.all(proxies.map((proxy) => proxy.close(options.shutdownGraceMs)));
     });
-    const adminAddress = await listenBounded(admin, options.admin);
-    return { address: proxy.address, adminAddress, isReady: () => state.policies !== undefined };
+    for (const route of options.routes) {
+      const listen = { ...route.listen, host: await usableHost(route.listen.host) };
+      proxies.push(await startProxy({ ...route, listen, gate, logger, limits }));
+    }
+
+    if (pod) {
+      const checks = new AppChecks(pod, clock, logger);
+      teardown.add(() => checks.close());
+      addKubeletRoutes(admin, pod.plan, checks, () => {
+        draining = true;
+        for (const proxy of proxies) proxy.drain();
+      });
+    }
+    return {
+      addresses: proxies.map(({ address }) => address),
+      adminAddress: await listenBounded(admin, options.admin),
+      isReady: () => state.policies !== undefined,
+      relabel: (labels: Labels) => state.relabel(labels),
+    };
   });
 }

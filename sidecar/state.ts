@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Replica, type ReplicaObserver, type ReplicaOptions, type TopicStatus } from '../bus/follow/replica.ts';
 import type { EventState } from '../policy/events/state.ts';
 import type { Labels } from '../policy/labels.ts';
@@ -25,10 +26,12 @@ export class SidecarState implements GateState {
   readonly #options: SidecarStateOptions;
   readonly #namespacePolicies: NamespacePolicies;
   readonly #replica: Replica;
+  #labels: Labels;
   #pod: PodPolicies | undefined;
 
   constructor(options: SidecarStateOptions) {
     this.#options = options;
+    this.#labels = options.labels;
     this.#namespacePolicies = new NamespacePolicies(options.namespace);
     const onPolicies: ReplicaObserver['onPolicies'] = (state) => {
       this.#namespacePolicies.update(state);
@@ -59,13 +62,20 @@ export class SidecarState implements GateState {
     };
   }
 
+  relabel(labels: Labels): void {
+    if (isDeepStrictEqual(labels, this.#labels)) return;
+    this.#labels = labels;
+    this.#options.logger.info({}, "the pod's labels changed");
+    if (this.#pod) this.#compile();
+  }
+
   stop(): Promise<void> {
     return this.#replica.stop();
   }
 
   #compile(): void {
-    const { labels, authenticator, logger } = this.#options;
-    const pod = this.#namespacePolicies.forPod(labels);
+    const { authenticator, logger } = this.#options;
+    const pod = this.#namespacePolicies.forPod(this.#labels);
     authenticator.use((pod.audited ?? pod.enforced).providers.jwt);
     this.#pod = pod;
     logger.info({ resources: pod.reports.length }, 'policies changed');

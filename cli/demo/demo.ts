@@ -54,7 +54,10 @@ async function setStage(teardown: Teardown): Promise<Stage> {
   };
   const { operator, sidecar } = await startStandalone(flags, createLogger('error'), teardown);
   await until('the gate to be ready', () => sidecar.isReady());
-  const [gate, api] = [`http://${formatHostPort(sidecar.address)}`, `http://${formatHostPort(operator.apiAddress)}`];
+  const [gate, api] = [
+    `http://${sidecar.addresses.map(formatHostPort)[0]}`,
+    `http://${formatHostPort(operator.apiAddress)}`,
+  ];
   return { issuer, gate, api, policyFile, tokenFile: tokenFileOf(flags) };
 }
 

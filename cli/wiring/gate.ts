@@ -1,6 +1,7 @@
 import { systemClock } from '../../bus/support/clock.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import { fetchJson } from '../../sidecar/auth/key-source.ts';
+import { type PodSetting, podRoutes, type Route } from '../../sidecar/pod/routes.ts';
 import { DEFAULT_LIMITS } from '../../sidecar/proxy/limits.ts';
 import { type Sidecar, type SidecarOptions, startSidecar } from '../../sidecar/sidecar.ts';
 import type { GateFlags } from '../flags.ts';
@@ -8,16 +9,15 @@ import { packageVersion } from '../version.ts';
 
 type Log = Pick<SidecarOptions, 'transport' | 'keyring' | 'stateDirectory' | 'logger'>;
 
-export async function startGate(flags: GateFlags, log: Log, teardown: Teardown): Promise<Sidecar> {
-  const { namespace, labels, listen, upstream, admin } = flags;
-  if (forwardsToItself(flags))
-    throw new Error(`--upstream ${upstream.origin} is the gate's own address: give --listen another port`);
+export async function startGate(flags: GateFlags, log: Log, teardown: Teardown, pod?: PodSetting): Promise<Sidecar> {
+  const { namespace, labels, mode, admin } = flags;
   const sidecar = await startSidecar({
     ...log,
     namespace,
     labels,
-    listen,
-    upstream,
+    mode,
+    pod,
+    routes: pod ? podRoutes(pod) : [singleRoute(flags)],
     admin,
     limits: {
       maxHeaderBytes: flags.maxHeaderBytes ?? DEFAULT_LIMITS.maxHeaderBytes,
@@ -34,8 +34,14 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown):
   return sidecar;
 }
 
+function singleRoute({ listen, upstream }: GateFlags): Route {
+  if (!upstream) throw new TypeError('there is no --upstream');
+  if (!forwardsToItself({ listen, upstream })) return { listen, upstream };
+  throw new Error(`--upstream ${upstream.origin} is the gate's own address: give --listen another port`);
+}
+
 /** Easily done with an app on port 8080, and then each request would go round until the connections ran out. */
-function forwardsToItself({ listen, upstream }: GateFlags): boolean {
+function forwardsToItself({ listen, upstream }: Route): boolean {
   if (listen.port !== Number(upstream.port || 80)) return false;
   const plain = (host: string): string => (host === 'localhost' ? '127.0.0.1' : host.replace(/^\[|\]$/g, ''));
   const target = plain(upstream.hostname);

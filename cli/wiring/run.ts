@@ -50,7 +50,7 @@ export function serveStandalone(flags: RunFlags): Promise<void> {
   return serve(logger, async (teardown) => {
     const { operator, sidecar } = await startStandalone(flags, logger, teardown);
     return {
-      listen: formatHostPort(sidecar.address),
+      listen: sidecar.addresses.map(formatHostPort).join(','),
       admin: formatHostPort(sidecar.adminAddress),
       api: formatHostPort(operator.apiAddress),
       apiTokenFile: tokenFileOf(flags),

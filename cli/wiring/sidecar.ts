@@ -3,6 +3,7 @@ import { systemClock } from '../../bus/support/clock.ts';
 import { formatHostPort } from '../../bus/support/listen.ts';
 import { describeError, type Logger } from '../../bus/support/logger.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
+import { followLabelsFile, readLabelsFile } from '../../sidecar/pod/labels-file.ts';
 import type { SidecarFlags } from '../commands/sidecar.ts';
 import { createLogger } from '../logging.ts';
 import { serve } from '../serve.ts';
@@ -18,12 +19,17 @@ export function serveSidecar(flags: SidecarFlags): Promise<void> {
     const keyring = new KeyFile(flags.publicKey, systemClock, logger);
     teardown.add(keyring.close);
     if (flags.stateDir !== undefined) lockIfWritable(flags.stateDir, logger, teardown);
-    const { address, adminAddress } = await startGate(
-      flags,
+    const { labelsFile, podPlan, podIps } = flags;
+    const sidecar = await startGate(
+      { ...flags, labels: labelsFile === undefined ? flags.labels : readLabelsFile(labelsFile) },
       { transport, keyring, stateDirectory: flags.stateDir, logger },
       teardown,
+      podPlan && podIps && { plan: podPlan, addresses: podIps },
     );
-    return { listen: formatHostPort(address), admin: formatHostPort(adminAddress) };
+    if (labelsFile !== undefined) {
+      teardown.add(followLabelsFile(labelsFile, (labels) => sidecar.relabel(labels), systemClock, logger));
+    }
+    return { listen: sidecar.addresses.map(formatHostPort).join(','), admin: formatHostPort(sidecar.adminAddress) };
   });
 }
 

@@ -4,6 +4,7 @@ import { throttled } from '../../bus/support/throttled-logger.ts';
 import { type Decision, decide, type Moment, type Refused } from '../../policy/decide.ts';
 import type { EventState } from '../../policy/events/state.ts';
 import type { Credential } from '../../policy/identity/credential.ts';
+import type { GateMode } from '../../policy/pod-plan.ts';
 import type { PodPolicies } from '../../policy/pod-policies.ts';
 import type { PolicySet } from '../../policy/policy-set.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
@@ -12,7 +13,7 @@ import { matchesInAnyReading } from '../../policy/rules/match.ts';
 import type { Authenticator } from '../auth/authenticator.ts';
 import type { Gate, InboundRequest, Refusal, Verdict } from './contract.ts';
 import { decisionFields, requestFields } from './decision-log.ts';
-import { permitFor } from './permit.ts';
+import { auditPermitFor, permitFor } from './permit.ts';
 import { refusalFor } from './refusals.ts';
 
 const LOG_LINES_PER_SECOND = 100;
@@ -29,9 +30,12 @@ export interface GateObserver {
   onRequest(decision: 'allow' | 'deny', code: RefusalCode | 'ok', seconds: number): void;
   /** Enforcing the Audit policies would have ended otherwise. */
   onAudit(code: RefusalCode | 'ok'): void;
+  /** In audit mode, a request was let through in place of this refusal. */
+  onWouldRefuse(code: RefusalCode): void;
 }
 
 export interface GateOptions {
+  mode: GateMode;
   state: GateState;
   authenticator: Authenticator;
   observer: GateObserver;
@@ -115,14 +119,21 @@ export class PolicyGate implements Gate {
     this.#log.info(fields, would.allowed ? 'audit: would allow' : 'audit: would refuse');
   }
 
-  #deny(inbound: InboundRequest, decision: Refused): Refusal {
-    this.#log.info({ ...requestFields(inbound), ...decisionFields(decision) }, 'refused');
-    return refusalFor(decision.code);
+  #deny(inbound: InboundRequest, decision: Refused): Verdict {
+    const message = this.#options.mode === 'audit' ? 'audit mode: would refuse' : 'refused';
+    this.#log.info({ ...requestFields(inbound), ...decisionFields(decision) }, message);
+    return this.#refuseUnlessAuditing(inbound, decision.code);
   }
 
-  #fail(inbound: InboundRequest, error: unknown): Refusal {
+  #fail(inbound: InboundRequest, error: unknown): Verdict {
     this.#log.error({ ...requestFields(inbound), cause: describeError(error) }, 'the request could not be judged');
-    return refusalFor('internal_error');
+    return this.#refuseUnlessAuditing(inbound, 'internal_error');
+  }
+
+  #refuseUnlessAuditing(inbound: InboundRequest, code: RefusalCode): Verdict {
+    if (this.#options.mode !== 'audit') return refusalFor(code);
+    this.#options.observer.onWouldRefuse(code);
+    return auditPermitFor(inbound);
   }
 }
 

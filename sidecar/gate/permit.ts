@@ -3,10 +3,10 @@ import { isForgedHeader, isReservedHeader, readsHeader } from '../../policy/iden
 import { headerWithout, queryWithout } from '../../policy/identity/token-locations.ts';
 import type { PolicySet } from '../../policy/policy-set.ts';
 import type { Request } from '../../policy/request/request.ts';
-import type { Permit, RawHeaders } from './contract.ts';
+import type { InboundRequest, Permit, RawHeaders } from './contract.ts';
 import { identityHeaders } from './identity-headers.ts';
 
-/** The request as the app is to get it. This is the only maker of permits, and it takes a decision that allowed. */
+/** The request as the app is to get it. Outside audit mode, a permit takes a decision that allowed. */
 export function permitFor({ caller, dropped }: Allowed, set: PolicySet, request: Request): Permit {
   const gateways = set.providers.headers;
   const failedGateways = dropped.flatMap(({ carrier }) => ('token' in carrier ? [] : [carrier]));
@@ -29,4 +29,11 @@ export function permitFor({ caller, dropped }: Allowed, set: PolicySet, request:
     identityHeaders: caller ? identityHeaders(caller) : [],
     isReserved: (name) => isReserved(name.toLowerCase()),
   };
+}
+
+/** For what audit mode lets through in place of a refusal: the request as it came, with no identity, real or forged. */
+export function auditPermitFor({ target, headers }: InboundRequest): Permit {
+  const isReserved = (name: string): boolean => isReservedHeader(name.toLowerCase(), []);
+  const kept = headers.filter((_, at) => !isReserved(headers[at - (at % 2)] ?? ''));
+  return { kind: 'permit', target, headers: kept, identityHeaders: [], isReserved };
 }

@@ -14,6 +14,7 @@ import { UpstreamPool } from './upstream-pool.ts';
 
 const LISTEN_BACKLOG = 4096;
 const DROP_REPORT_MS = 10_000;
+const REQUEST_EVENTS = ['request', 'checkContinue', 'checkExpectation'];
 
 export interface ProxyOptions {
   listen: { host: string; port: number };
@@ -28,6 +29,8 @@ export interface ProxyOptions {
 
 export interface RunningProxy {
   address: { host: string; port: number };
+  /** Goes on accepting, but keeps no connection alive, so that callers move to other pods before the app exits. */
+  drain(): void;
   /** Stops accepting, lets requests in flight finish, and cuts what is still open after `graceMs`. */
   close(graceMs: number): Promise<void>;
 }
@@ -51,6 +54,17 @@ export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
     for (const connection of connections.values()) connection.sweep(SWEEP_MS);
   });
 
+  let draining = false;
+  function drain(): void {
+    if (draining) return;
+    draining = true;
+    for (const connection of connections.values()) connection.drain();
+    // Not on arrival, so that a new connection has the usual time to send its request.
+    for (const event of REQUEST_EVENTS) {
+      server.prependListener(event, ({ socket }: IncomingMessage) => connections.get(socket)?.drain());
+    }
+  }
+
   async function close(graceMs: number): Promise<void> {
     // Not http.Server's own close, which drops idle connections at once, and any request on its way over one.
     const closed = new Promise((resolve) => NetServer.prototype.close.call(server, resolve));
@@ -71,7 +85,7 @@ export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
 
   const { address, port } = server.address() as AddressInfo;
   let closing: Promise<void> | undefined;
-  return { address: { host: address, port }, close: (graceMs) => (closing ??= close(graceMs)) };
+  return { address: { host: address, port }, drain, close: (graceMs) => (closing ??= close(graceMs)) };
 }
 
 function createHttpServer(limits: ProxyLimits): Server {
@@ -101,7 +115,7 @@ function route(server: Server, context: ProxyContext, connections: Connections):
     connections.set(socket, new CallerConnection(context, socket));
     socket.on('close', () => connections.delete(socket));
   });
-  for (const event of ['request', 'checkContinue', 'checkExpectation']) {
+  for (const event of REQUEST_EVENTS) {
     server.on(event, (request: IncomingMessage, response: ServerResponse) => {
       connections.get(request.socket)?.onRequest(request, response);
     });
