@@ -61,7 +61,8 @@ export class Fleet {
   }
 
   apply(pod: Pod): void {
-    if (pod.leaving) return this.remove(pod);
+    // A terminating pod serves until it ends, so one without a sidecar is still a way past the gate.
+    if (pod.leaving && (pod.hasSidecar || pod.ip === undefined)) return this.remove(pod);
     const pods = this.#byNamespace.get(pod.namespace) ?? new Map<string, Pod>();
     if (isDeepStrictEqual(pods.get(pod.uid), pod)) return;
     this.#byNamespace.set(pod.namespace, pods.set(pod.uid, pod));

@@ -92,8 +92,19 @@ describe('status', () => {
       'PodsWithoutSidecar',
     ],
     [
-      'the ungated pod is terminating',
+      'the ungated pod is terminating, and may still serve',
       [pod('a'), pod('old', { ...bare, deletionTimestamp: 'now' })],
+      {},
+      'False 1/1 RollingOut',
+      'PodsWithoutSidecar',
+    ],
+    [
+      'the terminating pods are gated or never started',
+      [
+        pod('a'),
+        pod('old', { deletionTimestamp: 'now' }),
+        pod('unborn', { ...bare, started: false, deletionTimestamp: 'now' }),
+      ],
       {},
       'True 1/1 Enforced',
       'AllGated',
