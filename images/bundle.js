@@ -5,6 +5,9 @@ import { build } from 'esbuild';
 /** As deep as in a checkout, because the code finds package.json from its own place. */
 export const ENTRY = '/app/dist/cli/main.js';
 
+/** The Kubernetes client loads `punycode`. Outside node_modules, Node would warn of that among the JSON log lines. */
+const SHEBANG = '#!/usr/local/bin/node --disable-warning=DEP0040';
+
 /** The bundled CommonJS packages need a `require` for Node's own modules. */
 const REQUIRE = `import { createRequire as createBundleRequire } from 'node:module';
 const require = createBundleRequire(import.meta.url);`;
@@ -26,7 +29,7 @@ export async function bundle(checkout, root) {
     metafile: true,
     logLevel: 'warning',
   });
-  writeFileSync(entry, `#!/usr/local/bin/node\n${readFileSync(entry, 'utf8')}`);
+  writeFileSync(entry, `${SHEBANG}\n${readFileSync(entry, 'utf8')}`);
   chmodSync(entry, 0o755);
 
   const { name, version, license, type } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'));
