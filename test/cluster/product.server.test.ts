@@ -1,0 +1,35 @@
+import { afterAll, afterEach, beforeAll, describe } from 'vitest';
+import { clusterMissing } from '../rig/cluster.js';
+import { describeWith } from '../rig/requires.ts';
+import { administration } from './scenarios/administration.ts';
+import { changes, outage } from './scenarios/changes.ts';
+import { firstService } from './scenarios/first-service.ts';
+import { pods } from './scenarios/pods.ts';
+import { Site } from './site.ts';
+
+// A cluster takes a minute to start, so the scenarios share one, and build on the first.
+describeWith(clusterMissing())('on a real node, after helm install', () => {
+  const site = new Site();
+  beforeAll(async () => {
+    await site.start();
+    await site.helm('install');
+  });
+  afterEach(({ task }) => site.explainFailure(task));
+  afterAll(() => site.stop());
+
+  describe('a first service', () => {
+    firstService(site);
+  });
+  describe.concurrent('pods', () => {
+    pods(site);
+  });
+  describe.concurrent('administration', () => {
+    administration(site);
+  });
+  describe('no request fails and no event is lost in', () => {
+    changes(site);
+  });
+  describe('with every operator replica down', () => {
+    outage(site);
+  });
+});
