@@ -5,6 +5,7 @@ import type { Authenticate } from './api/access.ts';
 import { apiApp } from './api/api.ts';
 import { Core, type CoreOptions } from './core.ts';
 import type { Model } from './model.ts';
+import { addServices, type ServiceSettings } from './services.ts';
 
 /** Fills the model from Kubernetes or from files. */
 export interface PolicySource extends Stoppable {
@@ -14,7 +15,7 @@ export interface PolicySource extends Stoppable {
 
 export type StartSource = (model: Model, isPublished: (namespace: string) => boolean) => Promise<PolicySource>;
 
-export interface OperatorOptions extends Omit<CoreOptions, 'metrics'> {
+export interface OperatorOptions extends Omit<CoreOptions, 'metrics'>, ServiceSettings {
   version: string;
   startSource: StartSource;
   authenticate: Authenticate;
@@ -27,7 +28,7 @@ export interface Operator extends Stoppable {
 
 /** An operator that runs alone, and so always writes the log. */
 export function startOperator(options: OperatorOptions): Promise<Operator> {
-  const { version, authenticate, clock, logger } = options;
+  const { version, logger } = options;
   return startWithTeardown(async (teardown) => {
     const metrics = new Metrics(version);
     const core = new Core({ ...options, metrics });
@@ -41,7 +42,8 @@ export function startOperator(options: OperatorOptions): Promise<Operator> {
       if (state && 'problem' in state) return state.problem;
       return core.model.isOpen ? undefined : 'the policies have not been read yet';
     };
-    const api = apiApp({ log: core, authenticate, problem, metrics, clock, logger });
+    const api = apiApp({ problem, metrics, logger });
+    await addServices(api, { ...options, core, log: core, metrics }, teardown);
     teardown.add(() => api.close());
     return { apiAddress: await listenBounded(api, options.api) };
   });

@@ -1,6 +1,6 @@
+import type { KeySourceDeps } from '../bus/issuer-keys/key-source.ts';
 import { REJECTIONS } from '../bus/log/topic-view.ts';
 import type { Metrics } from '../bus/support/metrics.ts';
-import type { KeySourceDeps } from './auth/key-source.ts';
 import type { GateObserver } from './gate/gate.ts';
 import type { SidecarState, SidecarStateOptions } from './state.ts';
 

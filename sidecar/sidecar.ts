@@ -1,3 +1,4 @@
+import type { FetchJson } from '../bus/issuer-keys/key-source.ts';
 import type { Keyring } from '../bus/log/keys.ts';
 import type { Clock } from '../bus/support/clock.ts';
 import { type HostPort, listenBounded, usableHost } from '../bus/support/listen.ts';
@@ -9,7 +10,6 @@ import type { Labels } from '../policy/labels.ts';
 import type { GateMode } from '../policy/pod-plan.ts';
 import { adminApp, type SidecarStatus } from './admin.ts';
 import { Authenticator } from './auth/authenticator.ts';
-import type { FetchJson } from './auth/key-source.ts';
 import { PolicyGate } from './gate/gate.ts';
 import { countSidecarWork, gaugeSidecarState } from './metrics.ts';
 import { AppChecks } from './pod/app-checks.ts';

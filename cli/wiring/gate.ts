@@ -1,6 +1,6 @@
+import { fetchJson } from '../../bus/issuer-keys/key-source.ts';
 import { systemClock } from '../../bus/support/clock.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
-import { fetchJson } from '../../sidecar/auth/key-source.ts';
 import { type PodSetting, podRoutes, type Route } from '../../sidecar/pod/routes.ts';
 import { DEFAULT_LIMITS } from '../../sidecar/proxy/limits.ts';
 import { type Sidecar, type SidecarOptions, startSidecar } from '../../sidecar/sidecar.ts';

@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 
 /** Something that a caller asks to do, in the terms of Kubernetes RBAC. */
 export interface Permission {
-  verb: 'create';
+  verb: 'create' | 'list';
   resource: 'securityevents' | 'recoveries';
   /** For events, the type. */
   name?: string;

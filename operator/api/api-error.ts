@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { describeError } from '../../bus/support/logger.ts';
 import { formatPath, formatProblem, type Problem } from '../../policy/problem.ts';
 
 const STATUSES = {
@@ -34,4 +35,10 @@ export function sendProblem(reply: FastifyReply, { code, message: detail, proble
     .code(status)
     .type('application/problem+json')
     .send({ title: STATUS_CODES[status], status, code, detail, errors });
+}
+
+export function orUnavailable<Result>(what: string, work: Promise<Result>): Promise<Result> {
+  return work.catch((error: unknown) => {
+    throw new ApiError('unavailable', `${what}: ${describeError(error)}`);
+  });
 }

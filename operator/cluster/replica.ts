@@ -14,12 +14,16 @@ import type { RotationSettings } from '../keys/rotation.ts';
 import type { KubernetesClient } from '../kubernetes/client.ts';
 import { KubernetesSource } from '../kubernetes/source.ts';
 import type { FetchReport } from '../rollout/sidecar-report.ts';
+import { addServices, type ServiceSettings } from '../services.ts';
 import { CaBundles } from './ca-bundles.ts';
 import { Leadership } from './leadership.ts';
 import { serviceHost } from './names.ts';
 import { addPeerRoutes, LeaderLog } from './peers.ts';
 
-export interface ReplicaOptions extends Omit<CoreOptions, 'installation' | 'metrics'>, RotationSettings {
+export interface ReplicaOptions
+  extends Omit<CoreOptions, 'installation' | 'metrics'>,
+    RotationSettings,
+    ServiceSettings {
   version: string;
   client: KubernetesClient;
   /** The operator's own. */
@@ -133,7 +137,12 @@ async function serveApi(
     cert: keys.state.active.certificate,
     key: keys.state.active.certificateKey,
   });
-  const app = apiApp({ ...parts, authenticate: clusterAccess(client, clock), tls: tls(), clock, logger });
+  const app = apiApp({ ...parts, tls: tls(), logger });
+  await addServices(
+    app,
+    { ...options, ...parts, installation: keys, authenticate: clusterAccess(client, clock) },
+    teardown,
+  );
   keys.onChange(() => app.server instanceof TlsServer && app.server.setSecureContext(tls()));
   let shedding = false;
   app.addHook('onSend', async (_, reply) => {

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { createKeySource, type KeySource, type KeySourceDeps } from '../../bus/issuer-keys/key-source.ts';
 import { type CredentialFailure, identityFromClaims } from '../../policy/identity/claims.ts';
 import { type Credential, expects, headerCredential } from '../../policy/identity/credential.ts';
 import type { Identity } from '../../policy/identity/identity.ts';
@@ -8,7 +9,6 @@ import { isJsonObject, parseJson } from '../../policy/json.ts';
 import type { PolicySet } from '../../policy/policy-set.ts';
 import type { Malformed } from '../../policy/request/path.ts';
 import type { Request } from '../../policy/request/request.ts';
-import { createKeySource, type KeySource, type KeySourceDeps } from './key-source.ts';
 
 /** Each one may cost a signature check. */
 const MAX_TOKENS_PER_REQUEST = 8;

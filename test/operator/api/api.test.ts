@@ -5,6 +5,8 @@ import { systemClock } from '../../../bus/support/clock.ts';
 import { Metrics } from '../../../bus/support/metrics.ts';
 import { EmbeddedTransport } from '../../../bus/transports/embedded.ts';
 import { apiApp } from '../../../operator/api/api.ts';
+import { addEventRoutes } from '../../../operator/api/event-routes.ts';
+import { createGuard } from '../../../operator/api/guard.ts';
 import { startOperator } from '../../../operator/operator.ts';
 import { openLocalInstallation } from '../../../operator/state/local-installation.ts';
 import { recordingLogger } from '../../support/logger.ts';
@@ -166,14 +168,9 @@ describe('events', () => {
 
   test('a write that fails is 503, with advice to retry', async () => {
     const log = { publishEvents: () => Promise.reject(new Error('the broker is away')) };
-    const app = apiApp({
-      log,
-      authenticate,
-      problem() {},
-      metrics: new Metrics('test'),
-      clock: systemClock,
-      logger: recordingLogger(),
-    });
+    const [metrics, logger] = [new Metrics('test'), recordingLogger()];
+    const app = apiApp({ problem() {}, metrics, logger });
+    addEventRoutes(app, { log, guard: createGuard(authenticate, systemClock, logger), metrics, logger });
     const headers = { authorization: 'Bearer admin' };
     const answer = await app.inject({ method: 'POST', url: '/v1/events', headers, payload: revocation });
     expect([answer.statusCode, answer.headers['retry-after']]).toEqual([503, '1']);

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import Provider from 'oidc-provider';
 import { expect, it, onTestFinished } from 'vitest';
-import { fetchJson } from '../../../sidecar/auth/key-source.ts';
+import { fetchJson } from '../../../bus/issuer-keys/key-source.ts';
 import { allow, deny, gateWith, iam, jwt, policy } from '../gate/harness.ts';
 
 const anyAudience = { audiences: undefined, anyAudience: true };

@@ -1,7 +1,7 @@
-import { Backoff } from '../../../bus/support/backoff.ts';
-import { type Cancel, type Clock, withDeadline } from '../../../bus/support/clock.ts';
-import { describeError, type Logger } from '../../../bus/support/logger.ts';
-import type { VerificationKey } from '../../../policy/jwks.ts';
+import type { VerificationKey } from '../../policy/jwks.ts';
+import { Backoff } from '../support/backoff.ts';
+import { type Cancel, type Clock, withDeadline } from '../support/clock.ts';
+import { describeError, type Logger } from '../support/logger.ts';
 import type { KeyLoader } from './key-loader.ts';
 import type { KeyRing } from './key-ring.ts';
 

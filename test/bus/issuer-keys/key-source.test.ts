@@ -1,8 +1,8 @@
 import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
 import { CompactSign } from 'jose';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { createKeySource } from '../../../sidecar/auth/key-source.ts';
-import { KEY_LIFETIME_MS, MAX_WAITERS, REFRESH_MS } from '../../../sidecar/auth/keys/key-refresher.ts';
+import { KEY_LIFETIME_MS, MAX_WAITERS, REFRESH_MS } from '../../../bus/issuer-keys/key-refresher.ts';
+import { createKeySource } from '../../../bus/issuer-keys/key-source.ts';
 import { manualClock } from '../../support/clock.ts';
 import { recordingLogger } from '../../support/logger.ts';
 

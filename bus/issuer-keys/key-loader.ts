@@ -1,6 +1,6 @@
-import type { Clock } from '../../../bus/support/clock.ts';
-import { isJsonObject, type JsonObject } from '../../../policy/json.ts';
-import { readKeySet, type VerificationKey } from '../../../policy/jwks.ts';
+import { isJsonObject, type JsonObject } from '../../policy/json.ts';
+import { readKeySet, type VerificationKey } from '../../policy/jwks.ts';
+import type { Clock } from '../support/clock.ts';
 import { type FetchJson, followLink } from './fetch-json.ts';
 
 const REDISCOVER_MS = 60_000;

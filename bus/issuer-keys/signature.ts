@@ -1,6 +1,6 @@
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { compactVerify } from 'jose/jws/compact/verify';
-import { SIGNATURE_ALGORITHMS, type VerificationKey } from '../../../policy/jwks.ts';
+import { SIGNATURE_ALGORITHMS, type VerificationKey } from '../../policy/jwks.ts';
 
 /** Bounds the work that one forged token can cause. */
 export const MAX_CANDIDATES = 16;

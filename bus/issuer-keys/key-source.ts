@@ -1,13 +1,13 @@
-import type { Clock } from '../../bus/support/clock.ts';
-import type { Logger } from '../../bus/support/logger.ts';
 import { readInlineKeySet, type VerificationKey } from '../../policy/jwks.ts';
-import type { FetchJson } from './keys/fetch-json.ts';
-import { createKeyLoader } from './keys/key-loader.ts';
-import { KeyRefresher } from './keys/key-refresher.ts';
-import { KeyRing } from './keys/key-ring.ts';
-import { candidateKeys, readSignedToken, type SignedToken, verifyWithAny } from './keys/signature.ts';
+import type { Clock } from '../support/clock.ts';
+import type { Logger } from '../support/logger.ts';
+import type { FetchJson } from './fetch-json.ts';
+import { createKeyLoader } from './key-loader.ts';
+import { KeyRefresher } from './key-refresher.ts';
+import { KeyRing } from './key-ring.ts';
+import { candidateKeys, readSignedToken, type SignedToken, verifyWithAny } from './signature.ts';
 
-export { type FetchJson, fetchJson } from './keys/fetch-json.ts';
+export { type FetchJson, fetchJson } from './fetch-json.ts';
 
 export type Verification = { payload: Uint8Array } | { failure: 'invalid_token' | 'keys_unavailable' };
 

@@ -6,8 +6,8 @@ import {
   FETCH_TIMEOUT_MS,
   followLink,
   MAX_DOCUMENT_BYTES,
-} from '../../../../sidecar/auth/keys/fetch-json.ts';
-import { manualClock } from '../../../support/clock.ts';
+} from '../../../bus/issuer-keys/fetch-json.ts';
+import { manualClock } from '../../support/clock.ts';
 
 async function serve(handler) {
   const server = createServer(handler).listen(0, '127.0.0.1');

@@ -1,4 +1,4 @@
-import type { VerificationKey } from '../../../policy/jwks.ts';
+import type { VerificationKey } from '../../policy/jwks.ts';
 
 /** The keys that are trusted now. */
 export class KeyRing {

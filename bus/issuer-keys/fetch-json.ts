@@ -1,6 +1,6 @@
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import { type Clock, systemClock, withDeadline } from '../../../bus/support/clock.ts';
+import { type Clock, systemClock, withDeadline } from '../support/clock.ts';
 
 /** GETs a JSON document. Rejects on any other answer, and when the signal aborts. */
 export type FetchJson = (url: string, signal?: AbortSignal) => Promise<unknown>;
