@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isJsonObject } from '../../policy/json.ts';
 import { NAMES } from '../cluster/names.ts';
 import { MODE_FLAG, type Parts, PLAN_FLAG } from './parts.ts';
-import { type Container, initContainer, type Pod } from './pod.ts';
+import { type Container, initContainer, isInjected, type Pod } from './pod.ts';
 
 /** Set by the API server, LimitRanger, AlwaysPullImages or an autoscaler. None of them changes what runs. */
 const FREE_FIELDS = [
@@ -27,6 +27,10 @@ export function anyAlteration(pod: Pod, { containers, volumes }: Parts): string 
     const field = Object.keys({ ...wanted, ...found }).find((name) => !isFieldIntact(name, wanted, found));
     if (field) return `${field} of the container ${wanted.name} was changed`;
   }
+  const impostor = pod.spec.initContainers?.find(
+    (each) => isInjected(each) && !containers.some(({ name }) => name === each.name),
+  );
+  if (impostor) return `the container ${impostor.name} does not belong in this pod`;
   const changed = volumes.find((wanted) => {
     const namesakes = pod.spec.volumes?.filter(({ name }) => name === wanted.name);
     return !isDeepStrictEqual(namesakes, [wanted]);

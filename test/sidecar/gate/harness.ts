@@ -41,19 +41,23 @@ export const clusterPolicy = (rules, spec = {}) =>
 const unreachable = () => Promise.reject(new Error('the issuer is down'));
 
 /** The real gate and authenticator on a pod labelled app=orders. A resource that is invalid by mistake fails the test. */
-export function gateWith(resources, { fetchJson = unreachable, mayBeInvalid = false, now = NOW } = {}) {
+export function gateWith(
+  resources,
+  { fetchJson = unreachable, mayBeInvalid = false, now = NOW, mode = 'enforce' } = {},
+) {
   const clock = manualClock(now);
   const logger = recordingLogger();
   const authenticator = new Authenticator({ clock, logger, fetchJson, onFetch() {} });
   onTestFinished(() => authenticator.close());
   const namespace = new NamespacePolicies('shop');
   const state = { policies: undefined, events: new EventState(), ageMs: 0 };
-  const counted = { requests: [], audits: [] };
+  const counted = { requests: [], audits: [], wouldRefuse: [] };
   const observer = {
     onRequest: (...labels) => counted.requests.push(labels),
     onAudit: (code) => counted.audits.push(code),
+    onWouldRefuse: (code) => counted.wouldRefuse.push(code),
   };
-  const gate = new PolicyGate({ state, authenticator, observer, clock, logger });
+  const gate = new PolicyGate({ mode, state, authenticator, observer, clock, logger });
 
   function publish(published) {
     const named = published.map((resource, at) => ({ name: `policy-${at}`, ...resource }));

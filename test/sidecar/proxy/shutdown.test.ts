@@ -5,6 +5,19 @@ import { get, head, OK, setUp, statuses } from './harness.ts';
 
 const GRACE_MS = 20_000;
 
+describe('draining', () => {
+  it('closes idle connections, and serves one request on each new one', async () => {
+    const { call, proxy, elapseUntil } = await setUp({ app: (_, response) => response.end('ok') });
+    const [idle, busy] = [call(get()), call(get())];
+    await Promise.all([idle.receive('ok'), busy.receive('ok')]);
+    proxy.drain();
+    busy.send(get());
+    expect(await busy.rest()).toMatch(/keep-alive.*ok.*Connection: close\r\n\r\nok$/s);
+    await elapseUntil(() => idle.ended);
+    expect(await call(get()).rest()).toMatch(/^HTTP\/1.1 200.*Connection: close\r\n\r\nok$/s);
+  });
+});
+
 describe('closing', () => {
   it('stops accepting at once', async () => {
     const { call, accept, proxy } = await setUp();

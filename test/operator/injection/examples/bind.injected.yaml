@@ -1,0 +1,126 @@
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: shop
+  labels:
+    pod-security.kubernetes.io/enforce: restricted
+    portcullis.dev/inject: enabled
+---
+apiVersion: v1
+kind: Pod
+metadata:
+  name: web
+  annotations:
+    portcullis.dev/upstream-address: ::1
+    cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes: portcullis-state
+spec:
+  containers:
+    - name: web
+      image: web:1
+      ports:
+        - containerPort: 80
+      readinessProbe:
+        httpGet:
+          path: /checks/web/readinessProbe
+          port: 19900
+          scheme: HTTP
+  initContainers:
+    - name: portcullis
+      image: localhost/portcullis:dev
+      imagePullPolicy: IfNotPresent
+      resources:
+        requests:
+          cpu: 50m
+          memory: 96Mi
+        limits:
+          cpu: "1"
+          memory: 256Mi
+      terminationMessagePolicy: FallbackToLogsOnError
+      restartPolicy: Always
+      args:
+        - sidecar
+        - --pulsar=ws://portcullis-pulsar.portcullis-system.svc:8080
+        - --pulsar-namespace=portcullis/default
+        - --public-key=/run/portcullis-trust/public-key.pem
+        - --namespace=shop
+        - --labels-file=/run/portcullis-pod/labels
+        - --state-dir=/run/portcullis-state
+        - --admin=[::]:19900
+        - --log-level=info
+        - --pod-ips=$(POD_IPS)
+        - --mode=enforce
+        - --pod-plan={"capture":"bind","gated":[{"app":80,"listen":80}],"skipped":[],"upstream":"::1","checks":{"web/readinessProbe":{"type":"http","port":80,"timeoutSeconds":1,"scheme":"HTTP","path":"/","headers":[]}},"hookToken":"token-of-this-test-pod"}
+      env:
+        - name: POD_IPS
+          valueFrom:
+            fieldRef:
+              apiVersion: v1
+              fieldPath: status.podIPs
+      ports:
+        - name: portcullis
+          containerPort: 19900
+          protocol: TCP
+      startupProbe:
+        httpGet:
+          path: /readyz?wait
+          port: 19900
+          scheme: HTTP
+        periodSeconds: 1
+        timeoutSeconds: 5
+        failureThreshold: 900
+      livenessProbe:
+        httpGet:
+          path: /healthz
+          port: 19900
+          scheme: HTTP
+        periodSeconds: 10
+        timeoutSeconds: 5
+        failureThreshold: 6
+      lifecycle:
+        preStop:
+          httpGet:
+            path: /drain
+            port: 19900
+            scheme: HTTP
+            httpHeaders:
+              - name: x-portcullis-hook-token
+                value: token-of-this-test-pod
+      volumeMounts:
+        - name: portcullis-trust
+          mountPath: /run/portcullis-trust
+          readOnly: true
+        - name: portcullis-pod
+          mountPath: /run/portcullis-pod
+          readOnly: true
+        - name: portcullis-state
+          mountPath: /run/portcullis-state
+      securityContext:
+        privileged: false
+        allowPrivilegeEscalation: false
+        readOnlyRootFilesystem: true
+        seccompProfile:
+          type: RuntimeDefault
+        runAsNonRoot: true
+        runAsUser: 65532
+        capabilities:
+          drop:
+            - ALL
+  volumes:
+    - name: portcullis-trust
+      configMap:
+        name: portcullis-trust
+        defaultMode: 420
+    - name: portcullis-pod
+      downwardAPI:
+        items:
+          - path: labels
+            fieldRef:
+              apiVersion: v1
+              fieldPath: metadata.labels
+        defaultMode: 420
+    - name: portcullis-state
+      emptyDir: {}
+  securityContext:
+    sysctls:
+      - name: net.ipv4.ip_unprivileged_port_start
+        value: "0"
