@@ -105,6 +105,7 @@ export function addGateFlags(command: Command, upstream: Option = upstreamFlag()
 export interface ControlFlags {
   api: HostPort;
   apiTokenFile?: string;
+  sources?: string;
   maxTokenAge: number;
   operatorNamespace: string;
 }
@@ -116,6 +117,7 @@ export function addControlFlags(command: Command): void {
       '--api-token-file <file>',
       "the API's bearer token, made if missing (default: api-token in the state folder)",
     )
+    .option('--sources <file>', 'a YAML list of brokers and identity providers that events also come from')
     .addOption(
       flag(
         '--max-token-age <duration>',

@@ -19,7 +19,7 @@ export function tokenFileOf({ apiTokenFile, stateDir }: LocalFlags): string {
 /** An operator that keeps its key in its state folder, and guards its API with a token in a file. */
 export async function startLocalOperator(
   flags: LocalFlags,
-  parts: Pick<OperatorOptions, 'transport' | 'startSource' | 'minRetainBytes' | 'logger'>,
+  parts: Pick<OperatorOptions, 'transport' | 'sources' | 'startSource' | 'minRetainBytes' | 'logger'>,
   teardown: Teardown,
 ): Promise<Operator & { keyring: Keyring }> {
   const installation = await openLocalInstallation(flags.stateDir);

@@ -1,10 +1,11 @@
 import { formatHostPort } from '../../bus/support/listen.ts';
+import { readSourcesFile } from '../../operator/sources/sources-file.ts';
 import type { OperatorFlags } from '../commands/operator.ts';
 import { createLogger } from '../logging.ts';
 import { serve } from '../serve.ts';
 import { lockStateFolder } from '../state-lock.ts';
 import { fileSource, startLocalOperator, tokenFileOf } from './control.ts';
-import { transportFrom } from './pulsar.ts';
+import { pulsarSettingsOf, transportFrom } from './pulsar.ts';
 
 const MIN_RETAIN_BYTES = 16 * 1024 * 1024;
 
@@ -14,7 +15,8 @@ export function serveOperator(flags: OperatorFlags): Promise<void> {
     const transport = await transportFrom(flags, logger);
     teardown.add(() => transport.close());
     teardown.add(lockStateFolder(flags.stateDir));
-    const parts = { transport, minRetainBytes: MIN_RETAIN_BYTES, logger };
+    const sources = await readSourcesFile(flags.sources, pulsarSettingsOf(flags));
+    const parts = { transport, sources, minRetainBytes: MIN_RETAIN_BYTES, logger };
     if (flags.inCluster) return (await import('./cluster.ts')).startInCluster(flags, { ...parts, stopping }, teardown);
 
     const startSource = flags.policies

@@ -5,6 +5,7 @@ import type { Logger } from '../../bus/support/logger.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import { EmbeddedTransport } from '../../bus/transports/embedded.ts';
 import type { Operator } from '../../operator/operator.ts';
+import { readSourcesFile } from '../../operator/sources/sources-file.ts';
 import type { Sidecar } from '../../sidecar/sidecar.ts';
 import type { RunFlags } from '../commands/run.ts';
 import { createLogger } from '../logging.ts';
@@ -20,6 +21,7 @@ export async function startStandalone(
   logger: Logger,
   teardown: Teardown,
 ): Promise<{ operator: Operator; sidecar: Sidecar }> {
+  const sources = await readSourcesFile(flags.sources);
   teardown.add(lockStateFolder(flags.stateDir));
   const transport = new EmbeddedTransport({ directory: join(flags.stateDir, 'log') });
   teardown.add(() => transport.close());
@@ -28,7 +30,7 @@ export async function startStandalone(
   const startSource = fileSource(flags, flags.policies, [flags.namespace], logger);
   const operator = await startLocalOperator(
     flags,
-    { transport, startSource, minRetainBytes: MIN_RETAIN_BYTES, logger },
+    { transport, sources, startSource, minRetainBytes: MIN_RETAIN_BYTES, logger },
     teardown,
   );
   // The log itself is on this disk, so the sidecar needs no copy.
