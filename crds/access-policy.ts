@@ -39,7 +39,7 @@ const claimPointers = z.strictObject({
 });
 export type ClaimPointers = z.infer<typeof claimPointers>;
 
-const jwtProvider = z
+export const jwtProvider = z
   .strictObject({
     issuer: text.describe('The exact value of the iss claim.'),
     audiences: listOf(text)
@@ -101,6 +101,9 @@ const subjects = z
   });
 export type Subjects = z.infer<typeof subjects>;
 
+const proofKind = z.enum(['DPoP', 'AppAttest']);
+export type ProofKind = z.infer<typeof proofKind>;
+
 const rule = z
   .strictObject({
     name: text.max(128).describe('Names the rule in logs. Unique in its policy.'),
@@ -114,7 +117,7 @@ const rule = z
       .strictObject({
         required: z.boolean().optional().describe('The identity must name a device.'),
         allowUnhealthy: z.boolean().optional().describe('Also admits a device that is marked unhealthy.'),
-        proof: unsupported('Device proof'),
+        proof: proofKind.optional().describe('The device must prove, with each request, that it holds its key.'),
       })
       .optional()
       .describe("What the caller's device must be. Allow rules only."),

@@ -499,6 +499,13 @@ spec:
                             description: Also admits a device that is marked unhealthy.
                             type: boolean
                             nullable: true
+                          proof:
+                            description: The device must prove, with each request, that it holds its key.
+                            type: string
+                            enum:
+                              - DPoP
+                              - AppAttest
+                            nullable: true
                         nullable: true
                       when:
                         description: A CEL condition on request, identity and device.

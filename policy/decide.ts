@@ -1,3 +1,4 @@
+import { asIfProven } from './device/proven.ts';
 import type { EventState } from './events/state.ts';
 import type { Credential } from './identity/credential.ts';
 import type { Caller, Identity } from './identity/identity.ts';
@@ -57,7 +58,7 @@ export function decide(set: PolicySet, request: Request, credentials: readonly C
   const failure = firstInPrecedence(standings.flatMap((standing) => failureOf(standing) ?? []));
   if (failure) {
     const hit = findAllow(set, request, [], moment);
-    if (!hit) return { allowed: false, ...failure };
+    if (!hit) return findMissingProof(set, request, standings, moment) ?? { allowed: false, ...failure };
     const sound = standings.filter((standing) => !failureOf(standing));
     const dropped = standings.filter(failureOf).map(({ credential }) => credential);
     return confirm(set, request, hit, sound, dropped, moment);
@@ -70,6 +71,7 @@ export function decide(set: PolicySet, request: Request, credentials: readonly C
   }
   const identity = standings[0]?.callers[0]?.identity;
   return (
+    findMissingProof(set, request, standings, moment) ??
     findDeny(set, request, standings, moment) ?? {
       allowed: false,
       code: 'denied',
@@ -77,6 +79,21 @@ export function decide(set: PolicySet, request: Request, credentials: readonly C
       identity,
     }
   );
+}
+
+/** The refusal for a caller whom a rule would allow, had the device given the proof that the rule asks for. */
+function findMissingProof(
+  set: PolicySet,
+  request: Request,
+  standings: readonly Standing[],
+  moment: Moment,
+): Refused | undefined {
+  if (set.allowWithProof.isEmpty || standings.some(({ failure }) => failure)) return undefined;
+  const hit = findAllow({ ...set, allow: set.allowWithProof }, request, standings.map(asIfProven), moment);
+  if (!hit) return undefined;
+  const { rule, caller } = hit;
+  const reason = `the rule needs a proof by ${rule.proof}`;
+  return { allowed: false, code: 'device_proof_required', reason, rule, identity: caller?.identity };
 }
 
 function failureOf({ failure, callers }: Standing): Failure | undefined {

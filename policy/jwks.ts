@@ -47,7 +47,7 @@ function importKey(jwk: JsonObject): KeyObject | undefined {
   }
 }
 
-function readKey(jwk: unknown): VerificationKey | { flaw: string } {
+export function readKey(jwk: unknown): VerificationKey | { flaw: string } {
   if (!isJsonObject(jwk)) return { flaw: 'is not an object' };
   if (holdsSecret(jwk)) return { flaw: 'is private or symmetric' };
   if (!isForSignatures(jwk)) return { flaw: 'is not meant for signatures' };

@@ -79,7 +79,7 @@ export class NamespacePolicies {
     const policies = compiled.filter((each) => 'rules' in each);
     return {
       enforced: combinePolicies(policies.filter(({ audit }) => !audit)),
-      audited: policies.some(({ audit }) => audit) ? combinePolicies(policies) : undefined,
+      audited: policies.some(({ audit }) => audit) ? { ...combinePolicies(policies), isTrial: true } : undefined,
       chains: compiled.filter((each) => 'match' in each),
       reports: selecting.map(({ published: { kind, namespace, name, uid }, good, error }) => {
         return { kind, namespace, name, uid, generation: good?.generation, error };

@@ -18,12 +18,16 @@ export interface Policy extends Omit<PolicyScope, 'providerKeys' | 'gateways'> {
 export interface PolicySet {
   readonly isEmpty: boolean;
   readonly allow: RuleIndex;
+  /** Those of the Allow rules that ask for a device proof. */
+  readonly allowWithProof: RuleIndex;
   readonly deny: RuleIndex;
   readonly providers: Providers;
   readonly tokenLocations: readonly Location[];
   /** The keys of the providers that Deny rules rely on. */
   readonly denyProviderKeys: ReadonlySet<string>;
   readonly allowsEncodedSlashes: boolean;
+  /** Its decisions are only logged, so they may use nothing up. */
+  readonly isTrial?: true;
 }
 
 /** Takes a validated spec. */
@@ -56,6 +60,10 @@ export function combinePolicies(policies: readonly Policy[]): PolicySet {
   return {
     isEmpty: policies.length === 0,
     allow: new RuleIndex(allow, false),
+    allowWithProof: new RuleIndex(
+      allow.filter(({ proof }) => proof),
+      false,
+    ),
     deny: new RuleIndex(deny, true),
     providers,
     tokenLocations: distinct(providers.jwt.flatMap(({ locations }) => locations)),

@@ -11,7 +11,7 @@ export function accessPolicyProblems({ authentication, trustedProxies, rules }: 
   const at = ['spec', 'authentication'];
   const names = new Set<string>();
   return [
-    ...(authentication?.jwt ?? []).flatMap((provider, index) => providerProblems(provider, [...at, 'jwt', index])),
+    ...(authentication?.jwt ?? []).flatMap((provider, index) => keyOriginProblems(provider, [...at, 'jwt', index])),
     ...each(authentication?.trustedHeaders?.sourceCIDRs, [...at, 'trustedHeaders', 'sourceCIDRs'], cidrMistake),
     ...each(trustedProxies, ['spec', 'trustedProxies'], cidrMistake),
     ...rules.flatMap((rule, index) => {
@@ -35,7 +35,7 @@ export function matchProblems(match: RequestMatch | undefined, at: FieldPath): P
   ];
 }
 
-function providerProblems({ issuer, jwks, jwksUri }: JwtProviderSpec, at: FieldPath): Problem[] {
+export export function keyOriginProblems({ issuer, jwks, jwksUri }: Pick<JwtProviderSpec, 'issuer' | 'jwks' | 'jwksUri'>, at: FieldPath): Problem[] {
   if (jwks !== undefined) return problemAt([...at, 'jwks'], jwksProblem(jwks));
   if (jwksUri !== undefined) return problemAt([...at, 'jwksUri'], urlMistake(jwksUri));
   const mistake = urlMistake(issuer);

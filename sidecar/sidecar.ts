@@ -33,6 +33,8 @@ export interface SidecarOptions {
   admin: HostPort;
   limits: Partial<ProxyLimits>;
   shutdownGraceMs: number;
+  /** When the process started. Older device proofs are refused. */
+  startedAt?: number;
   fetchJson: FetchJson;
   clock: Clock;
   logger: Logger;
@@ -52,7 +54,14 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   return startWithTeardown(async (teardown) => {
     const metrics = new Metrics(version);
     const observers = countSidecarWork(metrics);
-    const authenticator = new Authenticator({ clock, logger, fetchJson, onFetch: observers.onKeyFetch });
+    const authenticator = new Authenticator({
+      clock,
+      logger,
+      fetchJson,
+      keyring,
+      startedAt: options.startedAt,
+      onFetch: observers.onKeyFetch,
+    });
     teardown.add(() => authenticator.close());
 
     const state = new SidecarState({ ...options, authenticator, observer: observers.log });

@@ -76,6 +76,10 @@ export class EventState {
     }
   }
 
+  timeOf(kind: FactKind, fields: readonly Field[], key: string): number | undefined {
+    return this.#tables.get(kind)?.get(fields.join())?.times.get(key);
+  }
+
   isRevoked(identity: Identity): boolean {
     const { lifetime } = identity;
     if (!lifetime) return this.#isMarked(identity, 'revoked', 'restored');
@@ -122,7 +126,9 @@ export class EventState {
       const time = table.times.get(key);
       if (time !== undefined && !this.#isExpired(kind, time) && test(time, table, key)) return true;
     }
-    return false;
+    if (!identity.otherDevices) return false;
+    const [device, ...otherDevices] = identity.otherDevices;
+    return device !== undefined && this.#someFact(kind, { ...identity, device, otherDevices }, test);
   }
 
   #isExpired(kind: FactKind, time: number): boolean {

@@ -1,9 +1,10 @@
 import type { JwtProviderSpec } from '../../crds/access-policy.ts';
+import type { ProofFailure } from '../device/proof.ts';
 import { isJsonObject, type JsonObject } from '../json.ts';
 import type { ClaimList, Identity } from './identity.ts';
 
 export interface CredentialFailure {
-  readonly code: 'invalid_token' | 'token_expired' | 'device_proof_required' | 'keys_unavailable';
+  readonly code: 'invalid_token' | 'token_expired' | 'keys_unavailable' | ProofFailure['code'];
   /** For the log. It never quotes the token. */
   readonly reason: string;
 }
@@ -27,10 +28,12 @@ export function identityFromClaims(claims: JsonObject, provider: JwtProviderSpec
   const expiresAt = timeOf(claims.exp);
   if (expiresAt === undefined) return invalid('the token has no exp');
   if (issuedAt === undefined || notBefore === undefined) return invalid('the token has no issue time');
-  if (isJsonObject(claims.cnf) && claims.cnf.jkt !== undefined) {
-    return { code: 'device_proof_required', reason: 'the token is bound to a key, so it is no bearer token' };
+  const boundKey = isJsonObject(claims.cnf) ? claims.cnf.jkt : undefined;
+  if (boundKey !== undefined && typeof boundKey !== 'string') {
+    return { code: 'device_proof_required', reason: 'the token is bound to a key that cannot be read' };
   }
 
+  const device = nameOf(read(pointers.device ?? '/device_id'));
   const groups = read(pointers.groups ?? '/groups');
   const scopes = pointers.scopes ? read(pointers.scopes) : (claims.scope ?? claims.scp);
   return {
@@ -39,7 +42,9 @@ export function identityFromClaims(claims: JsonObject, provider: JwtProviderSpec
     email: nameOf(read(pointers.email ?? '/email'))?.toLowerCase(),
     session: nameOf(read(pointers.session ?? '/sid')),
     tokenId: nameOf(read(pointers.tokenId ?? '/jti')),
-    device: nameOf(read(pointers.device ?? '/device_id')),
+    boundKey,
+    device: boundKey ?? device,
+    otherDevices: boundKey !== undefined && device !== undefined ? [device] : undefined,
     roles: listOf(read(pointers.roles ?? '/roles')),
     groups: groups === undefined && hasGroupsElsewhere(claims) ? undefined : listOf(groups),
     scopes: listOf(scopes)?.flatMap((scope) => scope.split(' ').filter(Boolean)),

@@ -1,3 +1,5 @@
+import type { ProofKind } from '../../crds/access-policy.ts';
+
 /** A list claim. Undefined: the token has one but does not tell what is in it, so Deny rules on it hit. */
 export type ClaimList = readonly string[] | undefined;
 
@@ -11,6 +13,12 @@ export interface Identity {
   readonly session?: string | undefined;
   readonly tokenId?: string | undefined;
   readonly device?: string | undefined;
+  /** Where a key has become the device: its other names, which events hit too. */
+  readonly otherDevices?: readonly string[] | undefined;
+  /** The thumbprint of the key that the token is bound to. */
+  readonly boundKey?: string | undefined;
+  /** What the device has proven, in the one request that this identity was made for. */
+  readonly proofs?: readonly ProofKind[] | undefined;
   readonly roles: ClaimList;
   readonly groups: ClaimList;
   readonly scopes: ClaimList;

@@ -1,3 +1,4 @@
+import { bindingFailure } from '../device/proven.ts';
 import type { EventState } from '../events/state.ts';
 import type { RefusalCode } from '../refusal.ts';
 import type { Credential } from './credential.ts';
@@ -27,10 +28,12 @@ const PRECEDENCE: readonly RefusalCode[] = [
   'revoked',
   'token_expired',
   'device_proof_required',
+  'attestation_required',
   'keys_unavailable',
   'invalid_token',
   'user_blocked',
   'device_unhealthy',
+  'rate_limited',
 ];
 
 export function firstInPrecedence(failures: readonly Failure[]): Failure | undefined {
@@ -58,6 +61,8 @@ export function assess(
     }
     const veto = lifetimeFailure(outcome, events, now) ?? eventFailure(outcome, events);
     if (veto) vetoes.push(veto);
+    const unproven = bindingFailure(outcome, credential);
+    if (unproven) vetoes.push(unproven);
     const roles = events.replacedRoles(outcome) ?? outcome.roles;
     callers.push({ identity: outcome, roles, unhealthy: events.isUnhealthy(outcome), providerKey, expected });
   }

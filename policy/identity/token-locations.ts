@@ -4,7 +4,11 @@ import type { Location } from './providers.ts';
 export interface PresentedToken {
   readonly token: string;
   readonly location: Location;
+  /** Set for a token in `Authorization` under one of these schemes. */
+  readonly scheme?: 'Bearer' | 'DPoP' | undefined;
 }
+
+const DPOP_SCHEME = /^dpop\s/i;
 
 /** Every token at the given locations, repeats of a header, cookie or parameter included. */
 export function findTokens(request: Request, locations: readonly Location[]): PresentedToken[] {
@@ -12,10 +16,16 @@ export function findTokens(request: Request, locations: readonly Location[]): Pr
   for (const location of locations) {
     for (const carrier of carriersAt(request, location)) {
       const token = tokenIn(carrier, location);
-      if (token) found.push({ token, location });
+      if (token) found.push({ token, location, scheme: schemeOf(carrier, location) });
     }
   }
   return found;
+}
+
+function schemeOf(carrier: string, { in: where, name, prefix }: Location): PresentedToken['scheme'] {
+  if (where !== 'header' || name !== 'authorization') return undefined;
+  if (DPOP_SCHEME.test(carrier)) return 'DPoP';
+  return prefix === 'bearer' ? 'Bearer' : undefined;
 }
 
 function carriersAt(request: Request, location: Location): string[] {
@@ -28,7 +38,11 @@ function carriersAt(request: Request, location: Location): string[] {
 function tokenIn(carrier: string, { in: where, name, prefix }: Location): string | undefined {
   if (where === 'query') return new URLSearchParams(`&${carrier}`).get(name) ?? undefined;
   if (where === 'cookie') return cookieValue(carrier, name);
-  if (carrier.slice(0, prefix.length).toLowerCase() !== prefix) return undefined;
+  if (carrier.slice(0, prefix.length).toLowerCase() !== prefix) {
+    // Whoever reads bearer tokens there also reads bound ones, which have a scheme of their own.
+    const isBound = name === 'authorization' && prefix === 'bearer' && DPOP_SCHEME.test(carrier);
+    return isBound ? carrier.slice('dpop'.length).trim() : undefined;
+  }
   const rest = carrier.slice(prefix.length);
   const runsOn = /\w$/.test(prefix) && !/^\s/.test(rest);
   return runsOn ? undefined : rest.trim();

@@ -23,7 +23,7 @@ export function conditionContext(input: ConditionInput): ConditionContext {
   return {
     request: new RequestView(input),
     identity: new IdentityView(caller),
-    device: { id, healthy: id !== '' && caller?.unhealthy === false, proven: false },
+    device: { id, healthy: id !== '' && caller?.unhealthy === false, proven: caller?.identity.proofs !== undefined },
   };
 }
 

@@ -1,4 +1,4 @@
-import type { RuleSpec } from '../../crds/access-policy.ts';
+import type { ProofKind, RuleSpec } from '../../crds/access-policy.ts';
 import { type Condition, compileCondition } from '../condition.ts';
 import type { Caller, ClaimList } from '../identity/identity.ts';
 import type { HeaderProvider } from '../identity/providers.ts';
@@ -33,6 +33,7 @@ export interface RuleBody {
   readonly roles: ReadonlySet<string> | undefined;
   readonly scopes: readonly string[] | undefined;
   readonly needsDevice: boolean;
+  readonly proof: ProofKind | undefined;
   readonly allowUnhealthy: boolean;
   readonly condition: Condition | undefined;
 }
@@ -56,6 +57,7 @@ export function compileRule({ name, action, match, subjects, device, when }: Rul
     roles: subjects?.roles && new Set(subjects.roles),
     scopes: subjects?.scopes,
     needsDevice: device?.required === true,
+    proof: device?.proof,
     allowUnhealthy: device?.allowUnhealthy === true,
     condition: compiled?.condition,
   };
@@ -110,6 +112,7 @@ function evaluate(
 
 function coversCaller(rule: Rule, caller: Caller | undefined, inDoubt: boolean): boolean {
   if (rule.needsDevice && caller?.identity.device === undefined) return false;
+  if (rule.proof && !caller?.identity.proofs?.includes(rule.proof)) return false;
   if (!caller) return rule.coversAnonymous;
   const { subject, groups, scopes } = caller.identity;
   if (rule.users && !rule.users.has(subject)) return false;

@@ -9,6 +9,7 @@ import { isJsonObject, parseJson } from '../../policy/json.ts';
 import type { PolicySet } from '../../policy/policy-set.ts';
 import type { Malformed } from '../../policy/request/path.ts';
 import type { Request } from '../../policy/request/request.ts';
+import { carriesProof, type DeviceProofOptions, DeviceProofs } from '../device/device-proofs.ts';
 
 /** Each one may cost a signature check. */
 const MAX_TOKENS_PER_REQUEST = 8;
@@ -36,6 +37,7 @@ const FAILURES = {
 /** Finds a request's credentials and verifies them. Only signatures are cached: time and events are judged afresh. */
 export class Authenticator {
   readonly #deps: KeySourceDeps;
+  readonly #proofs: DeviceProofs;
   readonly #cache = new LRUCache<string, KnownToken>({
     max: MAX_CACHED_TOKENS,
     maxSize: MAX_CACHED_CHARACTERS,
@@ -44,8 +46,9 @@ export class Authenticator {
   #keysByOrigin = new Map<string, KeySource>();
   #keysByProvider = new Map<string, KeySource>();
 
-  constructor(deps: KeySourceDeps) {
+  constructor(deps: KeySourceDeps & DeviceProofOptions) {
     this.#deps = deps;
+    this.#proofs = new DeviceProofs(deps);
   }
 
   /** Keys that the last providers had too are kept, so that an edit during an issuer's outage loses none. */
@@ -77,7 +80,10 @@ export class Authenticator {
       const credential = headerCredential(provider, request);
       if (credential) found.push(credential);
     }
-    return allOrPromise(found);
+    const credentials = allOrPromise(found);
+    if (!carriesProof(request)) return credentials;
+    const prove = (settled: Credential[]): Credential[] => this.#proofs.apply(request, settled, set.isTrial === true);
+    return credentials instanceof Promise ? credentials.then(prove) : prove(credentials);
   }
 
   #read(

@@ -1,3 +1,4 @@
+import { SIGNATURE_ALGORITHMS } from '../../policy/jwks.ts';
 import { REFUSALS, type RefusalCode } from '../../policy/refusal.ts';
 import type { Refusal } from './contract.ts';
 
@@ -13,13 +14,16 @@ export function refusalFor(code: RefusalCode): Refusal {
 function build(code: RefusalCode): Refusal {
   const { status, title } = REFUSALS[code];
   const headers = ['Content-Type', 'application/problem+json', 'Cache-Control', 'no-store'];
-  if (status === 401) {
+  if (code === 'device_proof_required') {
+    const algs = SIGNATURE_ALGORITHMS.join(' ');
+    headers.push('WWW-Authenticate', `DPoP realm="portcullis", error="invalid_dpop_proof", algs="${algs}"`);
+  } else if (status === 401) {
     const error = `error="invalid_token", error_description="${title}"`;
     headers.push(
       'WWW-Authenticate',
       code === 'unauthenticated' ? 'Bearer realm="portcullis"' : `Bearer realm="portcullis", ${error}`,
     );
   }
-  if (status === 503) headers.push('Retry-After', '1');
+  if (status === 429 || status === 503) headers.push('Retry-After', '1');
   return { kind: 'refusal', code, status, headers, body: Buffer.from(`${JSON.stringify({ title, status, code })}\n`) };
 }

@@ -32,7 +32,7 @@ it.each([
   [{ when: 'identity.subject ==' }, 'when'],
   [{ when: 'request.params.id == "a"' }, 'when'],
   [{ match: { stomp: {} } }, 'match.stomp'],
-  [{ device: { proof: 'DPoP' } }, 'device.proof'],
+  [{ device: { proof: 'mTLS' } }, 'device.proof'],
 ])('refuses a rule with %j', (rule, field) => {
   expect(faults({ rules: [{ name: 'r', action: 'Allow', ...rule }] })).toEqual([`spec.rules[0].${field}`]);
 });

@@ -43,11 +43,11 @@ const unreachable = () => Promise.reject(new Error('the issuer is down'));
 /** The real gate and authenticator on a pod labelled app=orders. A resource that is invalid by mistake fails the test. */
 export function gateWith(
   resources,
-  { fetchJson = unreachable, mayBeInvalid = false, now = NOW, mode = 'enforce' } = {},
+  { fetchJson = unreachable, mayBeInvalid = false, now = NOW, mode = 'enforce', keyring } = {},
 ) {
   const clock = manualClock(now);
   const logger = recordingLogger();
-  const authenticator = new Authenticator({ clock, logger, fetchJson, onFetch() {} });
+  const authenticator = new Authenticator({ clock, logger, fetchJson, keyring, onFetch() {} });
   onTestFinished(() => authenticator.close());
   const namespace = new NamespacePolicies('shop');
   const state = { policies: undefined, events: new EventState(), ageMs: 0 };
