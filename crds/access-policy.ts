@@ -1,7 +1,18 @@
 import { z } from 'zod';
-import { cidr, duration, headerName, listOf, placement, requestMatch, text, unsupported } from './common.ts';
+import {
+  cidr,
+  duration,
+  durationMs,
+  headerName,
+  listOf,
+  placement,
+  requestMatch,
+  text,
+  unsupported,
+} from './common.ts';
 
 const MAX_RULES = 5000;
+const MAX_IAM_TIMEOUT_MS = 5000;
 
 const tokenLocation = z
   .strictObject({
@@ -81,6 +92,16 @@ const authentication = z
     error: 'must hold jwt or trustedHeaders',
   });
 
+const iamCheck = z.strictObject({
+  url: text.describe('Gets a POST of {user, device, issuer}, and answers {"authorized": true or false}.'),
+  timeout: duration
+    .refine((value) => durationMs(value) <= MAX_IAM_TIMEOUT_MS, 'must be at most 5s')
+    .optional()
+    .describe('With no answer by then, the request gets 503. At most 5s. Default: 500ms.'),
+  cacheTtl: duration.optional().describe('How long an answer is kept, unless an event drops it. Default: 1h.'),
+});
+export type IamCheckSpec = z.infer<typeof iamCheck>;
+
 const subjects = z
   .strictObject({
     anonymous: z.boolean().optional().describe('Covers everybody, with or without a credential. Allow rules only.'),
@@ -141,7 +162,7 @@ export const accessPolicySpec = z.strictObject({
     .describe('Audit changes no outcome: the sidecar logs and counts what would have differed.'),
   maxStaleness: duration.optional().describe("Once the sidecar's state is older, the Allow rules answer 503 stale."),
   authentication: authentication.optional().describe("Omitted: borrowed from the namespace's other enforced policies."),
-  iamCheck: unsupported('iamCheck'),
+  iamCheck: iamCheck.optional().describe('Asks the IAM about each authenticated caller that this policy would allow.'),
   trustedProxies: listOf(cidr).optional().describe('The proxies whose X-Forwarded-For gives the source address.'),
   allowEncodedSlashes: z.boolean().optional().describe('Lets %2F through in paths, intact, instead of answering 400.'),
   rules: listOf(rule, MAX_RULES).describe('A request that no Allow rule matches is denied.'),

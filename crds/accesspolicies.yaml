@@ -346,6 +346,31 @@ spec:
                             maxLength: 64
                       nullable: true
                   nullable: true
+                iamCheck:
+                  description: Asks the IAM about each authenticated caller that this policy would allow.
+                  type: object
+                  required:
+                    - url
+                  x-kubernetes-preserve-unknown-fields: true
+                  properties:
+                    url:
+                      description: 'Gets a POST of {user, device, issuer}, and answers {"authorized": true or false}.'
+                      type: string
+                      minLength: 1
+                      maxLength: 1024
+                    timeout:
+                      description: "With no answer by then, the request gets 503. At most 5s. Default: 500ms."
+                      type: string
+                      pattern: ^([0-9]+(ms|s|m|h|d))+$
+                      maxLength: 32
+                      nullable: true
+                    cacheTtl:
+                      description: "How long an answer is kept, unless an event drops it. Default: 1h."
+                      type: string
+                      pattern: ^([0-9]+(ms|s|m|h|d))+$
+                      maxLength: 32
+                      nullable: true
+                  nullable: true
                 trustedProxies:
                   description: The proxies whose X-Forwarded-For gives the source address.
                   type: array

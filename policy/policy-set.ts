@@ -1,8 +1,8 @@
-import type { AccessPolicySpec } from '../crds/access-policy.ts';
+import type { AccessPolicySpec, IamCheckSpec } from '../crds/access-policy.ts';
 import { durationMs } from '../crds/common.ts';
 import { compileProviders, distinct, type Location, type Providers } from './identity/providers.ts';
 import { compileNetworks } from './request/address.ts';
-import { compileRule, type PolicyScope, type Rule, type RuleBody } from './rules/rule.ts';
+import { compileRule, type IamCheck, type PolicyScope, type Rule, type RuleBody } from './rules/rule.ts';
 import { RuleIndex } from './rules/rule-index.ts';
 
 /** One version of one AccessPolicy, compiled. */
@@ -26,6 +26,9 @@ export interface PolicySet {
   /** The keys of the providers that Deny rules rely on. */
   readonly denyProviderKeys: ReadonlySet<string>;
   readonly allowsEncodedSlashes: boolean;
+  readonly asksIam: boolean;
+  /** Each policy's `maxStaleness`. */
+  readonly stalenessLimitsMs: readonly number[];
   /** Its decisions are only logged, so they may use nothing up. */
   readonly isTrial?: true;
 }
@@ -40,8 +43,14 @@ export function compilePolicy(id: string, spec: AccessPolicySpec): Policy {
     trustedProxies: compileNetworks(spec.trustedProxies ?? []),
     allowEncodedSlashes: spec.allowEncodedSlashes === true,
     maxStalenessMs: spec.maxStaleness ? durationMs(spec.maxStaleness) : Number.POSITIVE_INFINITY,
+    iamCheck: spec.iamCheck && compileIamCheck(spec.iamCheck),
     rules: spec.rules.map(compileRule),
   };
+}
+
+function compileIamCheck({ url, timeout = '500ms', cacheTtl = '1h' }: IamCheckSpec): IamCheck {
+  const settings = { url, timeoutMs: durationMs(timeout), cacheTtlMs: durationMs(cacheTtl) };
+  return { key: JSON.stringify(settings), ...settings };
 }
 
 /** Treats every policy given as enforced. */
@@ -69,6 +78,8 @@ export function combinePolicies(policies: readonly Policy[]): PolicySet {
     tokenLocations: distinct(providers.jwt.flatMap(({ locations }) => locations)),
     denyProviderKeys: new Set(deny.flatMap(({ policy }) => [...policy.providerKeys])),
     allowsEncodedSlashes: policies.some(({ allowEncodedSlashes }) => allowEncodedSlashes),
+    asksIam: policies.some(({ iamCheck }) => iamCheck),
+    stalenessLimitsMs: policies.map(({ maxStalenessMs }) => maxStalenessMs).filter(Number.isFinite),
   };
 }
 

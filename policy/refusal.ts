@@ -19,6 +19,7 @@ export const REFUSALS = {
   not_ready: { status: 503, title: 'The gate is not ready' },
   stale: { status: 503, title: 'The policy is too old to be trusted' },
   keys_unavailable: { status: 503, title: "The issuer's keys are unavailable" },
+  iam_unavailable: { status: 503, title: 'The IAM is unavailable' },
   upstream_timeout: { status: 504, title: 'The application did not answer in time' },
 } as const;
 

@@ -7,12 +7,14 @@ import { parseNetwork } from './request/address.ts';
 import { paramNames, parsePathPattern } from './rules/path-pattern.ts';
 
 /** The mistakes that a schema cannot see. A spec that has none compiles. */
-export function accessPolicyProblems({ authentication, trustedProxies, rules }: AccessPolicySpec): Problem[] {
+export function accessPolicyProblems(spec: AccessPolicySpec): Problem[] {
+  const { authentication, iamCheck, trustedProxies, rules } = spec;
   const at = ['spec', 'authentication'];
   const names = new Set<string>();
   return [
     ...(authentication?.jwt ?? []).flatMap((provider, index) => keyOriginProblems(provider, [...at, 'jwt', index])),
     ...each(authentication?.trustedHeaders?.sourceCIDRs, [...at, 'trustedHeaders', 'sourceCIDRs'], cidrMistake),
+    ...problemAt(['spec', 'iamCheck', 'url'], iamCheck && urlMistake(iamCheck.url)),
     ...each(trustedProxies, ['spec', 'trustedProxies'], cidrMistake),
     ...rules.flatMap((rule, index) => {
       const path = ['spec', 'rules', index];
@@ -35,7 +37,7 @@ export function matchProblems(match: RequestMatch | undefined, at: FieldPath): P
   ];
 }
 
-export export function keyOriginProblems({ issuer, jwks, jwksUri }: Pick<JwtProviderSpec, 'issuer' | 'jwks' | 'jwksUri'>, at: FieldPath): Problem[] {
+export function keyOriginProblems({ issuer, jwks, jwksUri }: Pick<JwtProviderSpec, 'issuer' | 'jwks' | 'jwksUri'>, at: FieldPath): Problem[] {
   if (jwks !== undefined) return problemAt([...at, 'jwks'], jwksProblem(jwks));
   if (jwksUri !== undefined) return problemAt([...at, 'jwksUri'], urlMistake(jwksUri));
   const mistake = urlMistake(issuer);

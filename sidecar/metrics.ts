@@ -2,12 +2,15 @@ import type { KeySourceDeps } from '../bus/issuer-keys/key-source.ts';
 import { REJECTIONS } from '../bus/log/topic-view.ts';
 import type { Metrics } from '../bus/support/metrics.ts';
 import type { GateObserver } from './gate/gate.ts';
+import { IAM_LOOKUPS, type IamAnswersOptions } from './iam/answers.ts';
+import { IAM_OUTCOMES } from './iam/client.ts';
 import type { SidecarState, SidecarStateOptions } from './state.ts';
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 export interface SidecarObservers {
   gate: GateObserver;
+  iam: Pick<IamAnswersOptions, 'onCall' | 'onLookup'>;
   log: SidecarStateOptions['observer'];
   onKeyFetch: KeySourceDeps['onFetch'];
 }
@@ -19,8 +22,10 @@ export function countSidecarWork(metrics: Metrics): SidecarObservers {
       [...counts].map(([code, count]) => [{ decision, code }, count]),
     ),
   );
-  // Nothing cuts a connection yet. The series is there so that dashboards and alerts can rely on it.
-  metrics.counter('connections_cut_total', 'Open connections that were cut when judged again.', [], () => [[{}, 0]]);
+  let cuts = 0;
+  metrics.counter('connections_cut_total', 'Open connections that were cut when judged again.', [], () => [[{}, cuts]]);
+  const iamCalls = metrics.tally('iam_calls_total', 'Calls of iamCheck to the IAM.', 'outcome', IAM_OUTCOMES);
+  const iamDuration = metrics.histogram('iam_call_duration_seconds', 'Calls to the IAM, with their wait.', SECONDS);
   const duration = metrics.histogram(
     'request_duration_seconds',
     "From a request's head to its response's head.",
@@ -35,12 +40,20 @@ export function countSidecarWork(metrics: Metrics): SidecarObservers {
         requests[decision].set(code, (requests[decision].get(code) ?? 0) + 1);
         duration(seconds);
       },
+      onCut: () => void cuts++,
       onWouldRefuse: metrics.tally('would_refuse_total', 'Requests that only audit mode let through.', 'code'),
       onAudit: metrics.tally(
         'audit_differences_total',
         'Requests that Audit policies would have ended otherwise.',
         'code',
       ),
+    },
+    iam: {
+      onCall(outcome, seconds): void {
+        iamCalls(outcome);
+        iamDuration(seconds);
+      },
+      onLookup: metrics.tally('iam_lookups_total', "Lookups among the IAM's answers.", 'result', IAM_LOOKUPS),
     },
     log: {
       onChange: (topic, seconds) => propagation(seconds, { topic }),

@@ -11,6 +11,8 @@ import type { GateMode } from '../policy/pod-plan.ts';
 import { adminApp, type SidecarStatus } from './admin.ts';
 import { Authenticator } from './auth/authenticator.ts';
 import { PolicyGate } from './gate/gate.ts';
+import { IamAnswers } from './iam/answers.ts';
+import type { PostJson } from './iam/post-json.ts';
 import { countSidecarWork, gaugeSidecarState } from './metrics.ts';
 import { AppChecks } from './pod/app-checks.ts';
 import { addKubeletRoutes } from './pod/kubelet-routes.ts';
@@ -36,6 +38,7 @@ export interface SidecarOptions {
   /** When the process started. Older device proofs are refused. */
   startedAt?: number;
   fetchJson: FetchJson;
+  postJson: PostJson;
   clock: Clock;
   logger: Logger;
 }
@@ -73,7 +76,9 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     const admin = adminApp(metrics, status, clock);
     teardown.add(() => admin.close());
 
-    const gate = new PolicyGate({ mode, state, authenticator, observer: observers.gate, clock, logger });
+    const iam = new IamAnswers({ ...observers.iam, postJson: options.postJson, clock, logger });
+    const gate = new PolicyGate({ mode, state, authenticator, iam, observer: observers.gate, clock, logger });
+    metrics.gauge('connections_watched', 'Open connections that are watched.', [], () => [[{}, gate.watched]]);
     const proxies: RunningProxy[] = [];
     teardown.add(() => {
       draining = true;

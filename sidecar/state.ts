@@ -4,7 +4,7 @@ import type { EventState } from '../policy/events/state.ts';
 import type { Labels } from '../policy/labels.ts';
 import { NamespacePolicies, type PodPolicies, type ResourceReport } from '../policy/pod-policies.ts';
 import type { Authenticator } from './auth/authenticator.ts';
-import type { GateState } from './gate/gate.ts';
+import type { GateState } from './gate/judge.ts';
 
 export interface SidecarStateOptions extends Omit<ReplicaOptions, 'observer'> {
   labels: Labels;
@@ -26,6 +26,7 @@ export class SidecarState implements GateState {
   readonly #options: SidecarStateOptions;
   readonly #namespacePolicies: NamespacePolicies;
   readonly #replica: Replica;
+  readonly #listeners: (() => void)[] = [];
   #labels: Labels;
   #pod: PodPolicies | undefined;
 
@@ -50,6 +51,10 @@ export class SidecarState implements GateState {
 
   get ageMs(): number {
     return this.#replica.ageMs;
+  }
+
+  onPolicies(listener: () => void): void {
+    this.#listeners.push(listener);
   }
 
   status(): StateStatus {
@@ -78,6 +83,7 @@ export class SidecarState implements GateState {
     const pod = this.#namespacePolicies.forPod(this.#labels);
     authenticator.use((pod.audited ?? pod.enforced).providers.jwt);
     this.#pod = pod;
+    for (const listener of this.#listeners) listener();
     logger.info({ resources: pod.reports.length }, 'policies changed');
     if (pod.enforced.isEmpty) logger.warn({}, 'no enforced policy selects this pod, so every request is denied');
     for (const { kind, namespace, name, error } of pod.reports) {

@@ -26,12 +26,12 @@ function get(url: string, signal: AbortSignal): Promise<IncomingMessage> {
   });
 }
 
-async function readJson(response: AsyncIterable<Buffer>): Promise<unknown> {
+export async function readJson(response: AsyncIterable<Buffer>, maxBytes = MAX_DOCUMENT_BYTES): Promise<unknown> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of response) {
     bytes += chunk.length;
-    if (bytes > MAX_DOCUMENT_BYTES) throw new Error(`the answer is larger than ${MAX_DOCUMENT_BYTES} bytes`);
+    if (bytes > maxBytes) throw new Error(`the answer is larger than ${maxBytes} bytes`);
     chunks.push(chunk);
   }
   try {

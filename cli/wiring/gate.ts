@@ -1,6 +1,7 @@
 import { fetchJson } from '../../bus/issuer-keys/key-source.ts';
 import { systemClock } from '../../bus/support/clock.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
+import { postJson } from '../../sidecar/iam/post-json.ts';
 import { type PodSetting, podRoutes, type Route } from '../../sidecar/pod/routes.ts';
 import { DEFAULT_LIMITS } from '../../sidecar/proxy/limits.ts';
 import { type Sidecar, type SidecarOptions, startSidecar } from '../../sidecar/sidecar.ts';
@@ -29,6 +30,7 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown, 
     startedAt: performance.timeOrigin,
     version: packageVersion(),
     fetchJson,
+    postJson,
     clock: systemClock,
   });
   teardown.add(() => sidecar.stop());

@@ -1,6 +1,7 @@
 import type { Identity } from '../identity/identity.ts';
 import type { SecurityEvent } from './event.ts';
 import { EXPIRING, type FactBatch, type FactKind, type Field, factsOf, keyOf } from './facts.ts';
+import { type Mention, mentionIn } from './names.ts';
 
 interface Table {
   readonly kind: FactKind;
@@ -14,7 +15,9 @@ interface Table {
 /** What the security events have established. It is exact: only the horizon removes anything. */
 export class EventState {
   readonly #tables = new Map<FactKind, Map<string, Table>>();
+  readonly #listeners: ((mention: Mention) => void)[] = [];
   #horizon = 0;
+  #revision = 0;
   #sweep: Iterator<void> | undefined;
 
   /** Tokens issued before this are refused, so revocations before it can go. */
@@ -26,19 +29,47 @@ export class EventState {
     return this.#allTables().reduce((sum, { times }) => sum + times.size, 0);
   }
 
-  apply(event: SecurityEvent): void {
-    for (const batch of factsOf(event)) this.merge(batch);
+  /** Rises with every mention. */
+  get revision(): number {
+    return this.#revision;
   }
 
-  merge({ kind, fields, keys, times, roles }: FactBatch): void {
+  /** The listener hears of every event, and of each fact in a snapshot that is news. More may be about to merge. */
+  onMention(listener: (mention: Mention) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  apply(event: SecurityEvent): void {
+    for (const batch of factsOf(event)) {
+      this.#merge(batch);
+      // Even one that changes nothing here says that the IAM may have changed its mind.
+      for (const key of batch.keys) this.#mention(batch.fields, key);
+    }
+  }
+
+  merge(batch: FactBatch): void {
+    for (const key of this.#merge(batch)) this.#mention(batch.fields, key);
+  }
+
+  #mention(fields: readonly Field[], key: string): void {
+    this.#revision++;
+    if (this.#listeners.length === 0) return;
+    const mention = mentionIn(fields, key);
+    for (const listener of this.#listeners) listener(mention);
+  }
+
+  /** Gives the keys whose facts changed. */
+  #merge({ kind, fields, keys, times, roles }: FactBatch): string[] {
     const table = this.#tableFor(kind, fields);
-    keys.forEach((key, at) => {
+    return keys.filter((key, at) => {
       const time = times[at] ?? 0;
       const known = table.times.get(key) ?? Number.NEGATIVE_INFINITY;
-      if (time < known || this.#isExpired(kind, time)) return;
+      if (time < known || this.#isExpired(kind, time)) return false;
       table.times.set(key, time);
       const given = roles?.[at];
-      if (given) table.roles.set(key, commonRoles(given, time === known ? table.roles.get(key) : undefined));
+      const held = table.roles.get(key);
+      if (given) table.roles.set(key, commonRoles(given, time === known ? held : undefined));
+      return time > known || held?.length !== table.roles.get(key)?.length;
     });
   }
 

@@ -9,6 +9,14 @@ import { conditionContext } from './condition-context.ts';
 import { compileMatch, type Match, matchesApartFromPath } from './match.ts';
 import { matchesPath, type PathPattern } from './path-pattern.ts';
 
+export interface IamCheck {
+  /** Equal for equal settings, whichever policy they stand in. */
+  readonly key: string;
+  readonly url: string;
+  readonly timeoutMs: number;
+  readonly cacheTtlMs: number;
+}
+
 /** What a rule takes from its policy. */
 export interface PolicyScope {
   /** `namespace/name` */
@@ -20,6 +28,7 @@ export interface PolicyScope {
   readonly trustedProxies: readonly Network[];
   readonly allowEncodedSlashes: boolean;
   readonly maxStalenessMs: number;
+  readonly iamCheck: IamCheck | undefined;
 }
 
 /** A rule as its resource has it, compiled once for each version of that resource. */

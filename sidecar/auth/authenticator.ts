@@ -67,6 +67,13 @@ export class Authenticator {
     this.#keysByProvider = byProvider;
   }
 
+  /** Until the next `use`, it changes exactly when one of the issuers' keys is withdrawn. */
+  get keysVersion(): number {
+    let sum = 0;
+    for (const keys of this.#keysByOrigin.values()) sum += keys.version;
+    return sum;
+  }
+
   close(): void {
     this.use([]);
   }

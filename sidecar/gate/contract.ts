@@ -1,4 +1,6 @@
+import type { Cancel } from '../../bus/support/clock.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
+import type { Ruling } from './judge.ts';
 
 /** Names and values in turn, in the order and spelling of the wire, one character for each byte. */
 export type RawHeaders = readonly string[];
@@ -26,6 +28,8 @@ export interface Permit {
   readonly identityHeaders: RawHeaders;
   /** Whether a name must not reach the app from this caller. For request trailers. */
   isReserved(name: string): boolean;
+  /** The gate's own note of why. Undefined where audit mode waived a refusal. */
+  readonly ruling: Ruling | undefined;
 }
 
 /** A whole answer, given in the app's place. The transport adds the framing headers. */
@@ -43,6 +47,13 @@ export type Verdict = Permit | Refusal;
 export interface Gate {
   /** Never throws or rejects. Synchronous when memory holds the answer. */
   judge(request: InboundRequest): Verdict | Promise<Verdict>;
+  /** Whether no event and no policy has come since the permit. Cheap enough for every request. */
+  isCurrent(permit: Permit): boolean;
+  /**
+   * Keeps judging a request until cancelled, and calls `onRefused` once if it must end. It covers all that has happened
+   * since the permit, so it can be put off until a request proves to be long, and may call back before it returns.
+   */
+  watch(permit: Permit, onRefused: (refusal: Refusal) => void): Cancel;
   /** The answer for a failure that the transport met. `cause` is for the log alone. */
   refuse(code: RefusalCode, cause: string): Refusal;
   /**

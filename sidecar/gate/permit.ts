@@ -1,13 +1,13 @@
 import type { Allowed } from '../../policy/decide.ts';
 import { isForgedHeader, isReservedHeader, readsHeader } from '../../policy/identity/reserved-headers.ts';
 import { headerWithout, queryWithout } from '../../policy/identity/token-locations.ts';
-import type { PolicySet } from '../../policy/policy-set.ts';
-import type { Request } from '../../policy/request/request.ts';
 import type { InboundRequest, Permit, RawHeaders } from './contract.ts';
 import { identityHeaders } from './identity-headers.ts';
+import type { Ruling } from './judge.ts';
 
 /** The request as the app is to get it. Outside audit mode, a permit takes a decision that allowed. */
-export function permitFor({ caller, dropped }: Allowed, set: PolicySet, request: Request): Permit {
+export function permitFor({ caller, dropped }: Allowed, ruling: Ruling): Permit {
+  const { set, request } = ruling;
   const gateways = set.providers.headers;
   const failedGateways = dropped.flatMap(({ carrier }) => ('token' in carrier ? [] : [carrier]));
   const failedTokens = dropped.flatMap(({ carrier }) => ('token' in carrier ? [carrier] : []));
@@ -28,6 +28,7 @@ export function permitFor({ caller, dropped }: Allowed, set: PolicySet, request:
     headers,
     identityHeaders: caller ? identityHeaders(caller) : [],
     isReserved: (name) => isReserved(name.toLowerCase()),
+    ruling,
   };
 }
 
@@ -35,5 +36,5 @@ export function permitFor({ caller, dropped }: Allowed, set: PolicySet, request:
 export function auditPermitFor({ target, headers }: InboundRequest): Permit {
   const isReserved = (name: string): boolean => isReservedHeader(name.toLowerCase(), []);
   const kept = headers.filter((_, at) => !isReserved(headers[at - (at % 2)] ?? ''));
-  return { kind: 'permit', target, headers: kept, identityHeaders: [], isReserved };
+  return { kind: 'permit', target, headers: kept, identityHeaders: [], isReserved, ruling: undefined };
 }

@@ -1,4 +1,4 @@
-import { SIGNATURE_ALGORITHMS } from '../../policy/jwks.ts';
+import { DPOP_CHALLENGE } from '../../policy/device/dpop.ts';
 import { REFUSALS, type RefusalCode } from '../../policy/refusal.ts';
 import type { Refusal } from './contract.ts';
 
@@ -15,8 +15,7 @@ function build(code: RefusalCode): Refusal {
   const { status, title } = REFUSALS[code];
   const headers = ['Content-Type', 'application/problem+json', 'Cache-Control', 'no-store'];
   if (code === 'device_proof_required') {
-    const algs = SIGNATURE_ALGORITHMS.join(' ');
-    headers.push('WWW-Authenticate', `DPoP realm="portcullis", error="invalid_dpop_proof", algs="${algs}"`);
+    headers.push('WWW-Authenticate', DPOP_CHALLENGE);
   } else if (status === 401) {
     const error = `error="invalid_token", error_description="${title}"`;
     headers.push(

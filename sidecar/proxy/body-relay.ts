@@ -11,6 +11,8 @@ export interface BodyStream extends Readable {
 
 export interface RelayObserver {
   onProgress(): void;
+  /** Asked before each chunk and before the end. */
+  mayRelay(): boolean;
   /** The whole body has been handed to the receiver's socket. */
   onRelayed(relay: BodyRelay): void;
 }
@@ -31,13 +33,12 @@ export class BodyRelay {
       if (--this.#unflushed === 0 && from.isPaused()) from.resume();
     };
     from.on('data', (chunk: Buffer) => {
-      if (this.#stopped) return;
-      observer.onProgress();
+      if (!this.#mayPass(observer)) return;
       this.#unflushed++;
       if (!to.write(chunk, onFlushed)) from.pause();
     });
     from.on('end', () => {
-      if (this.#stopped) return;
+      if (!this.#mayPass(observer)) return;
       if (from.rawTrailers.length > 0) to.addTrailers(trailersToRelay(from.rawTrailers, isReserved));
       this.#unflushed++;
       to.end(() => {
@@ -55,5 +56,11 @@ export class BodyRelay {
   stop(): void {
     this.#stopped = true;
     this.#from.resume();
+  }
+
+  #mayPass(observer: RelayObserver): boolean {
+    if (this.#stopped) return false;
+    observer.onProgress();
+    return observer.mayRelay();
   }
 }

@@ -1,3 +1,4 @@
+import type { Clock } from '../../bus/support/clock.ts';
 import type { Gate } from '../gate/contract.ts';
 import type { ProxyLimits } from './limits.ts';
 import type { LlhttpClass } from './llhttp.ts';
@@ -6,6 +7,7 @@ import type { UpstreamPool } from './upstream-pool.ts';
 /** What the connections of one listener share. */
 export interface ProxyContext {
   readonly gate: Gate;
+  readonly clock: Clock;
   readonly limits: ProxyLimits;
   readonly pool: UpstreamPool;
   readonly llhttp: LlhttpClass | undefined;

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
+import type { Cancel } from '../../bus/support/clock.ts';
 import { describeError } from '../../bus/support/logger.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
 import type { Permit, Refusal, Verdict } from '../gate/contract.ts';
@@ -40,6 +41,10 @@ export class Exchange implements CallObserver, RelayObserver {
   #waitedMs = 0;
   /** Held from the verdict until it is recorded. */
   #unrecorded: Permit | undefined;
+  /** Held from the verdict until the gate watches it. Most requests are over before that. */
+  #unwatched: Permit | undefined;
+  #stopWatching: Cancel | undefined;
+  #isRefused = false;
   #call: Call | undefined;
   #upload: BodyRelay | undefined;
   #tunnel: Tunnel | undefined;
@@ -94,6 +99,7 @@ export class Exchange implements CallObserver, RelayObserver {
     // An HTTP/1.0 body may end with the connection, so only a reset shows that it was cut short.
     const needsReset = this.#phase === 'answering' && this.request.httpVersionMinor === 0 && !this.#responseDone;
     this.#phase = 'over';
+    this.#unwatch();
     this.#recordPermit();
     this.#upload?.stop();
     this.#call?.abort();
@@ -121,6 +127,12 @@ export class Exchange implements CallObserver, RelayObserver {
     this.#waitedMs = 0;
   }
 
+  /** Between the verdict and the first sweep, this is what keeps bytes from outrunning an event. */
+  mayRelay(): boolean {
+    if (this.#unwatched && !this.#context.gate.isCurrent(this.#unwatched)) this.#watch();
+    return !this.#isRefused;
+  }
+
   onInterim(interim: AnswerHead): void {
     this.#waitedMs = 0;
     const isRepeat = interim.statusCode === 100 && this.#shape.expectsContinue;
@@ -129,6 +141,8 @@ export class Exchange implements CallObserver, RelayObserver {
 
   onAnswer(answer: AnswerHead, body: Buffer | BodyStream): void {
     if (this.#phase !== 'calling') return;
+    if (!Buffer.isBuffer(body) && !body.complete) this.#watch();
+    if (!this.mayRelay()) return;
     if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;
     try {
       writeAnswerHead(this.#response, answer);
@@ -148,6 +162,7 @@ export class Exchange implements CallObserver, RelayObserver {
     writeSwitch(this.#caller.socket, answer);
     this.#tunnel = new Tunnel(this.#caller.socket, app);
     this.#recordPermit();
+    this.#watch();
   }
 
   onRelayed(relay: BodyRelay): void {
@@ -174,6 +189,7 @@ export class Exchange implements CallObserver, RelayObserver {
   /** Applies the limit of whatever the exchange is waiting for. */
   sweep(elapsedMs: number): void {
     const { limits } = this.#context;
+    this.#watch();
     this.#waitedMs += elapsedMs;
     const waited = this.#waitedMs;
     if (this.#tunnel) {
@@ -218,6 +234,7 @@ export class Exchange implements CallObserver, RelayObserver {
     const head = { method, shape, permit, isWebSocket: this.#isWebSocket, defaultHost: this.#context.pool.authority };
     this.#enter('calling');
     this.#unrecorded = permit;
+    this.#unwatched = permit;
     try {
       this.#callApp(head);
     } catch (error) {
@@ -225,6 +242,28 @@ export class Exchange implements CallObserver, RelayObserver {
     }
     if (shape.expectsContinue) this.#response.writeContinue();
     this.onCallerFin();
+    if (shape.framing === 'chunked') this.#watch();
+  }
+
+  #watch(): void {
+    const permit = this.#unwatched;
+    if (!permit) return;
+    this.#unwatched = undefined;
+    this.#stopWatching = this.#context.gate.watch(permit, (refusal) => this.#onRefusedAfterAll(refusal));
+  }
+
+  #unwatch(): void {
+    this.#unwatched = undefined;
+    this.#stopWatching?.();
+    this.#stopWatching = undefined;
+  }
+
+  #onRefusedAfterAll(refusal: Refusal): void {
+    this.#isRefused = true;
+    if (this.#tunnel) return this.#tunnel.close(refusal.code, this.#context);
+    if (this.#phase !== 'calling') return this.cut();
+    this.#call?.abort();
+    this.#refuse(refusal);
   }
 
   #callApp(head: OutboundHead): void {
@@ -248,6 +287,7 @@ export class Exchange implements CallObserver, RelayObserver {
   }
 
   #refuse(refusal: Refusal): void {
+    this.#unwatch();
     this.#enter('answering');
     if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;
     writeRefusal(this.#response, refusal);
@@ -273,6 +313,7 @@ export class Exchange implements CallObserver, RelayObserver {
   #finishIfDone(): void {
     if (this.#phase === 'over' || !this.#requestDone || !this.#responseDone) return;
     this.#phase = 'over';
+    this.#unwatch();
     this.#call?.abort();
     this.#caller.onExchangeDone();
   }

@@ -17,6 +17,8 @@ export interface ProxyLimits {
   upstreamIdleMs: number;
   /** For a caller to finish sending once we have no more to say. Closing at once would reset it and lose the answer. */
   lingerMs: number;
+  /** For both ends of a WebSocket that is cut to take their close frames and hang up. */
+  closeTimeoutMs: number;
   /** At shutdown, for a request that is already on its way over an idle connection. */
   drainIdleMs: number;
   /** Callers' connections. More are closed as they arrive. Each uses one connection to the app at a time. */
@@ -35,6 +37,7 @@ export const DEFAULT_LIMITS: Readonly<ProxyLimits> = {
   callerIdleMs: 620_000,
   upstreamIdleMs: 1_000,
   lingerMs: 30_000,
+  closeTimeoutMs: 1_000,
   drainIdleMs: 500,
   maxConnections: 16_384,
   maxPipelined: 1024,

@@ -44,7 +44,7 @@ export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
   const pool = new UpstreamPool(options.upstream);
   const connections: Connections = new Map();
   const server = createHttpServer(limits);
-  route(server, { gate, limits, pool, llhttp: loadLlhttp(options.nodeVersion) }, connections);
+  route(server, { gate, clock, limits, pool, llhttp: loadLlhttp(options.nodeVersion) }, connections);
 
   server.listen({ ...options.listen, backlog: LISTEN_BACKLOG });
   await once(server, 'listening');

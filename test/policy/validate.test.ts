@@ -40,7 +40,9 @@ it.each([
 it.each([
   [{ rules: [] }, 'rules'],
   [{ maxStaleness: '5' }, 'maxStaleness'],
-  [{ iamCheck: { url: 'http://iam' } }, 'iamCheck'],
+  [{ iamCheck: { url: 'iam/check' } }, 'iamCheck.url'],
+  [{ iamCheck: { url: 'http://user:secret@iam' } }, 'iamCheck.url'],
+  [{ iamCheck: { url: 'http://iam', timeout: '6s' } }, 'iamCheck.timeout'],
   [{ trustedProxies: ['proxy'] }, 'trustedProxies[0]'],
   [{ namespaceSelector: {} }, 'namespaceSelector'],
   [{ authentication: { jwt: [{ issuer: 'https://i' }] } }, 'authentication.jwt[0].audiences'],

@@ -4,6 +4,7 @@ import { EventState } from '../../../policy/events/state.ts';
 import { NamespacePolicies } from '../../../policy/pod-policies.ts';
 import { Authenticator } from '../../../sidecar/auth/authenticator.ts';
 import { PolicyGate } from '../../../sidecar/gate/gate.ts';
+import { IamAnswers } from '../../../sidecar/iam/answers.ts';
 import { manualClock } from '../../support/clock.ts';
 import { testIssuer } from '../../support/issuer.ts';
 import { recordingLogger } from '../../support/logger.ts';
@@ -43,21 +44,30 @@ const unreachable = () => Promise.reject(new Error('the issuer is down'));
 /** The real gate and authenticator on a pod labelled app=orders. A resource that is invalid by mistake fails the test. */
 export function gateWith(
   resources,
-  { fetchJson = unreachable, mayBeInvalid = false, now = NOW, mode = 'enforce', keyring } = {},
+  { fetchJson = unreachable, postJson = unreachable, mayBeInvalid = false, now = NOW, mode = 'enforce', keyring } = {},
 ) {
   const clock = manualClock(now);
   const logger = recordingLogger();
   const authenticator = new Authenticator({ clock, logger, fetchJson, keyring, onFetch() {} });
   onTestFinished(() => authenticator.close());
   const namespace = new NamespacePolicies('shop');
-  const state = { policies: undefined, events: new EventState(), ageMs: 0 };
-  const counted = { requests: [], audits: [], wouldRefuse: [] };
+  const listeners = [];
+  const state = { policies: undefined, events: new EventState(), ageMs: 0, onPolicies: (run) => listeners.push(run) };
+  const counted = { requests: [], audits: [], wouldRefuse: [], cuts: 0, iamCalls: [], iamLookups: [] };
   const observer = {
     onRequest: (...labels) => counted.requests.push(labels),
     onAudit: (code) => counted.audits.push(code),
+    onCut: () => counted.cuts++,
     onWouldRefuse: (code) => counted.wouldRefuse.push(code),
   };
-  const gate = new PolicyGate({ mode, state, authenticator, observer, clock, logger });
+  const answers = new IamAnswers({
+    postJson,
+    clock,
+    logger,
+    onCall: (outcome) => counted.iamCalls.push(outcome),
+    onLookup: (result) => counted.iamLookups.push(result),
+  });
+  const gate = new PolicyGate({ mode, state, authenticator, iam: answers, observer, clock, logger });
 
   function publish(published) {
     const named = published.map((resource, at) => ({ name: `policy-${at}`, ...resource }));
@@ -65,6 +75,7 @@ export function gateWith(
     state.policies = namespace.forPod(new Map([['app', 'orders']]));
     if (!mayBeInvalid) expect(state.policies.reports.flatMap(({ error }) => error ?? [])).toEqual([]);
     authenticator.use((state.policies.audited ?? state.policies.enforced).providers.jwt);
+    for (const listener of listeners) listener();
   }
 
   /** `as` is the claims of a token of `iam`; `bearer` is a token itself. */

@@ -40,6 +40,8 @@ function testGate(amendPermit) {
       };
       return request.target === '/held' ? new Promise((resolve) => held.push(() => resolve(permit))) : permit;
     },
+    isCurrent: () => true,
+    watch: () => () => {},
     refuse(code, cause) {
       gate.causes.push(cause);
       const headers = ['Content-Type', 'application/problem+json'];
