@@ -106,6 +106,7 @@ export interface ControlFlags {
   api: HostPort;
   apiTokenFile?: string;
   sources?: string;
+  appAttest?: string;
   maxTokenAge: number;
   operatorNamespace: string;
 }
@@ -117,6 +118,7 @@ export function addControlFlags(command: Command): void {
       '--api-token-file <file>',
       "the API's bearer token, made if missing (default: api-token in the state folder)",
     )
+    .option('--app-attest <file>', 'the iOS apps and issuers for which devices are certified, in YAML')
     .option('--sources <file>', 'a YAML list of brokers and identity providers that events also come from')
     .addOption(
       flag(

@@ -37,7 +37,10 @@ export function matchProblems(match: RequestMatch | undefined, at: FieldPath): P
   ];
 }
 
-export function keyOriginProblems({ issuer, jwks, jwksUri }: Pick<JwtProviderSpec, 'issuer' | 'jwks' | 'jwksUri'>, at: FieldPath): Problem[] {
+export function keyOriginProblems(
+  { issuer, jwks, jwksUri }: Pick<JwtProviderSpec, 'issuer' | 'jwks' | 'jwksUri'>,
+  at: FieldPath,
+): Problem[] {
   if (jwks !== undefined) return problemAt([...at, 'jwks'], jwksProblem(jwks));
   if (jwksUri !== undefined) return problemAt([...at, 'jwksUri'], urlMistake(jwksUri));
   const mistake = urlMistake(issuer);

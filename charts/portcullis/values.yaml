@@ -51,6 +51,9 @@ keys:
 # Other sources of security events. Not supported yet: it must stay empty.
 sources: []
 
+# Certifies iOS devices for rules with proof: AppAttest. It holds apps, jwt, environment and certificateLifetime.
+appAttest: {}
+
 # Never injected, besides kube-system, this namespace and Pulsar's.
 excludedNamespaces: []
 

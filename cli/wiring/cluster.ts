@@ -5,15 +5,16 @@ import type { Teardown } from '../../bus/support/teardown.ts';
 import { addAdmissionRoutes } from '../../operator/admission/routes.ts';
 import { SIDECAR_ADMIN_PORT } from '../../operator/cluster/names.ts';
 import { type ReplicaOptions, startReplica } from '../../operator/cluster/replica.ts';
+import { readAppAttestFile } from '../../operator/devices/settings.ts';
 import { readInjectorConfig } from '../../operator/injection/config.ts';
 import { connectKubernetes, type KubernetesClient } from '../../operator/kubernetes/client.ts';
 import { loneKubernetesSource } from '../../operator/kubernetes/lone-source.ts';
 import type { StartSource } from '../../operator/operator.ts';
-import { reportsFromPort } from '../../operator/rollout/sidecar-report.ts';
+import { fetchReportAt } from '../../operator/rollout/sidecar-report.ts';
 import type { OperatorFlags } from '../commands/operator.ts';
 import { packageVersion } from '../version.ts';
 
-type Parts = Pick<ReplicaOptions, 'transport' | 'minRetainBytes' | 'stopping' | 'logger'>;
+type Parts = Pick<ReplicaOptions, 'transport' | 'sources' | 'minRetainBytes' | 'stopping' | 'logger'>;
 
 function connect({ kubeconfig, context }: OperatorFlags, teardown: Teardown): KubernetesClient {
   const client = connectKubernetes({ kubeconfig, context });
@@ -35,7 +36,7 @@ export async function startInCluster(
   if (podName === undefined || podIp === undefined || !isIP(podIp) || api.port === 0) {
     throw new Error('--in-cluster needs --pod-name, an address in --pod-ip, and a fixed port in --api');
   }
-  const config = await readInjectorConfig(flags.injectorConfig);
+  const config = readInjectorConfig(flags.injectorConfig);
   const client = connect(flags, teardown);
   const replica = await startReplica({
     ...parts,
@@ -47,6 +48,7 @@ export async function startInCluster(
     admin,
     pulsarCaFile,
     sidecarTokenFile,
+    appAttest: await readAppAttestFile(flags.appAttest),
     stateDirectory: flags.stateDir,
     maxTokenAgeMs: flags.maxTokenAge,
     rotateEveryMs: flags.keyRotation,
@@ -54,7 +56,7 @@ export async function startInCluster(
     shutdownDelayMs: flags.shutdownDelay,
     addWebhooks: (app, metrics) =>
       addAdmissionRoutes(app, { config, client, operatorNamespace, metrics, logger: parts.logger }),
-    fetchReport: reportsFromPort(SIDECAR_ADMIN_PORT),
+    fetchReport: (host) => fetchReportAt({ host, port: SIDECAR_ADMIN_PORT }),
     version: packageVersion(),
     clock,
   });

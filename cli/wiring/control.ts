@@ -4,6 +4,7 @@ import { systemClock as clock } from '../../bus/support/clock.ts';
 import type { Logger } from '../../bus/support/logger.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import { tokenFileAccess } from '../../operator/api/token-file.ts';
+import { readAppAttestFile } from '../../operator/devices/settings.ts';
 import { startFileSource } from '../../operator/files/source.ts';
 import { type Operator, type OperatorOptions, type StartSource, startOperator } from '../../operator/operator.ts';
 import { openLocalInstallation } from '../../operator/state/local-installation.ts';
@@ -19,13 +20,14 @@ export function tokenFileOf({ apiTokenFile, stateDir }: LocalFlags): string {
 /** An operator that keeps its key in its state folder, and guards its API with a token in a file. */
 export async function startLocalOperator(
   flags: LocalFlags,
-  parts: Pick<OperatorOptions, 'transport' | 'sources' | 'startSource' | 'minRetainBytes' | 'logger'>,
+  parts: Pick<OperatorOptions, 'transport' | 'sources' | 'startSource' | 'sidecars' | 'minRetainBytes' | 'logger'>,
   teardown: Teardown,
 ): Promise<Operator & { keyring: Keyring }> {
   const installation = await openLocalInstallation(flags.stateDir);
   const operator = await startOperator({
     ...parts,
     installation,
+    appAttest: await readAppAttestFile(flags.appAttest),
     authenticate: await tokenFileAccess(tokenFileOf(flags), clock, parts.logger),
     stateDirectory: flags.stateDir,
     api: flags.api,

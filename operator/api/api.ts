@@ -42,7 +42,7 @@ export function apiApp(options: ApiOptions): FastifyInstance {
 function toApiError(error: unknown, logger: Logger): ApiError {
   if (error instanceof ApiError) return error;
   const code = errorCode(error);
-  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return new ApiError('too_large', 'the body is over 4 MB');
+  if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') return new ApiError('too_large', 'the body is too large for this route');
   if (code?.startsWith('FST_ERR_CTP_') || code === 'ECONNRESET')
     return new ApiError('bad_request', describeError(error));
   logger.error({ cause: describeError(error) }, 'an API call failed');

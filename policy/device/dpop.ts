@@ -1,10 +1,11 @@
 import { constants, type KeyObject, verify } from 'node:crypto';
 import { isJsonObject, type JsonObject, parseJson } from '../json.ts';
-import { readKey } from '../jwks.ts';
+import { readKey, SIGNATURE_ALGORITHMS } from '../jwks.ts';
 import { Request } from '../request/request.ts';
 import { badProof, MAX_PROOF_LENGTH, type ProofFailure, type SignedProof, sha256 } from './proof.ts';
 
 export const DPOP_HEADER = 'dpop';
+export const DPOP_CHALLENGE = `DPoP realm="portcullis", error="invalid_dpop_proof", algs="${SIGNATURE_ALGORITHMS.join(' ')}"`;
 
 const COMPACT_JWS = /^([\w-]+)\.([\w-]+)\.([\w-]+)$/;
 /** RFC 7638: the members that make up a thumbprint, in their order. */

@@ -34,6 +34,15 @@ describeWith(helmMissing())('the rendered chart', () => {
     });
   });
 
+  test('gives the operator App Attest settings only if there are any', async () => {
+    const appAttest = { apps: ['A1B2C3D4E5.com.example.shop'], jwt: [{ issuer: 'https://iam', audiences: ['shop'] }] };
+    const { pod, find } = await render({ ...PLAIN, appAttest });
+    const [name, key] = sourceOf(pod, '--app-attest');
+    expect(JSON.parse(find('ConfigMap', name).data[key])).toEqual(appAttest);
+    expect(await renderText(PLAIN)).not.toContain('app-attest');
+    await expect(render({ ...PLAIN, appAttest: { apps: appAttest.apps } })).rejects.toThrow('jwt');
+  });
+
   test('needs only a Pulsar URL', async () => {
     const { pod, injector, find } = await render(PLAIN);
     expect(pod.spec.enableServiceLinks).toBe(false);

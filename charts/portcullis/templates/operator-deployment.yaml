@@ -25,6 +25,9 @@ spec:
         {{- end }}
       annotations:
         checksum/injector-config: {{ include "portcullis.injectorConfig" . | sha256sum | quote }}
+        {{- with .Values.appAttest }}
+        checksum/app-attest: {{ toJson . | sha256sum | quote }}
+        {{- end }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -86,6 +89,9 @@ spec:
             - --sidecar-token-file=/etc/portcullis/sidecar-token/token
             {{- end }}
             - --injector-config=/etc/portcullis/injector/injector.json
+            {{- if .Values.appAttest }}
+            - --app-attest=/etc/portcullis/app-attest/settings.json
+            {{- end }}
             - --max-token-age={{ .Values.maxTokenAge }}
             - --key-rotation={{ .Values.keys.rotation }}
             - --key-overlap={{ .Values.keys.overlap }}
@@ -131,6 +137,9 @@ spec:
           volumeMounts:
             - {name: state, mountPath: /var/lib/portcullis}
             - {name: injector, mountPath: /etc/portcullis/injector, readOnly: true}
+            {{- if .Values.appAttest }}
+            - {name: app-attest, mountPath: /etc/portcullis/app-attest, readOnly: true}
+            {{- end }}
             {{- range $volume, $secret := $secrets }}
             {{- if $secret.name }}
             - {name: {{ $volume }}, mountPath: /etc/portcullis/{{ $volume }}, readOnly: true}
@@ -141,6 +150,10 @@ spec:
           emptyDir: {}
         - name: injector
           configMap: {name: portcullis-injector}
+        {{- if .Values.appAttest }}
+        - name: app-attest
+          configMap: {name: portcullis-app-attest}
+        {{- end }}
         {{- range $volume, $secret := $secrets }}
         {{- if $secret.name }}
         - name: {{ $volume }}
