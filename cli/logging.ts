@@ -1,5 +1,6 @@
 import { pino } from 'pino';
 import type { Logger } from '../bus/support/logger.ts';
+import { printable } from '../bus/support/printable.ts';
 import { isJsonObject, parseJson } from '../policy/json.ts';
 import type { LogFlags } from './flags.ts';
 
@@ -28,8 +29,6 @@ export function readable(line: string): string {
   const { time, level, msg, ...fields } = entry;
   const pairs = Object.entries(fields).map(([name, value]) => ` ${name}=${JSON.stringify(value)}`);
   // JSON escapes the C0 controls, but a terminal obeys more than those.
-  const safe = pairs
-    .join('')
-    .replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+  const safe = printable(pairs.join(''));
   return `${String(time).slice(11, 19)} ${String(level).padEnd(5)} ${String(msg)}${safe}\n`;
 }

@@ -57,3 +57,8 @@ export function parseLabels(value: string, earlier: Labels): Labels {
   }
   return labels;
 }
+
+/** `user-blocked` is USER_BLOCKED. */
+export function parseEventType(value: string): string {
+  return parseText(value).toUpperCase().replaceAll('-', '_');
+}

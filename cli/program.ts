@@ -1,8 +1,11 @@
 import { Command } from 'commander';
 import { checkCommand } from './commands/check.ts';
 import { demoCommand } from './commands/demo.ts';
+import { eventCommand } from './commands/event.ts';
+import { eventsCommand } from './commands/events.ts';
 import { injectCommand } from './commands/inject.ts';
 import { operatorCommand } from './commands/operator.ts';
+import { revokeCommand } from './commands/revoke.ts';
 import { runCommand } from './commands/run.ts';
 import { sidecarCommand } from './commands/sidecar.ts';
 import { packageVersion } from './version.ts';
@@ -25,6 +28,9 @@ export function createProgram(): Command {
     runCommand(),
     checkCommand(),
     injectCommand(),
+    revokeCommand(),
+    eventCommand(),
+    eventsCommand(),
     operatorCommand(),
     sidecarCommand(),
   ]) {

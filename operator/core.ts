@@ -1,5 +1,5 @@
 import { Follower } from '../bus/follow/follower.ts';
-import type { LoggedEvent } from '../bus/log/event-sink.ts';
+import type { LoggedEvent } from '../bus/log/history.ts';
 import { EVENTS_TOPIC } from '../bus/log/message.ts';
 import { REJECTIONS } from '../bus/log/topic-view.ts';
 import type { Origin } from '../bus/publish/event-publisher.ts';
@@ -12,6 +12,7 @@ import type { Transport } from '../bus/transports/transport.ts';
 import type { SubmittedEvent } from '../policy/events/intake.ts';
 import type { EventLog } from './api/event-log.ts';
 import { Model } from './model.ts';
+import { Confirmations, type Enforcement, type ListSidecars } from './rollout/confirmation.ts';
 
 export interface CoreOptions {
   transport: Transport;
@@ -22,6 +23,13 @@ export interface CoreOptions {
   metrics: Metrics;
   clock: Clock;
   logger: Logger;
+}
+
+/** What a leader brings to the writing of the log. */
+export interface Writer {
+  onPublished: (namespace: string) => void;
+  listSidecars: ListSidecars;
+  objection?: PublisherOptions['objection'];
 }
 
 export class NotLeaderError extends Error {
@@ -35,13 +43,16 @@ export class Core implements EventLog {
   readonly model = new Model();
   readonly record: EventRecord;
   readonly #options: CoreOptions;
+  readonly #confirmations: Confirmations;
   #publisher: Publisher | undefined;
   #follower: Follower | undefined;
+  #listSidecars: ListSidecars = () => undefined;
   #publications = 0;
 
   constructor(options: CoreOptions) {
     const { transport, installation, metrics } = options;
     this.#options = options;
+    this.#confirmations = new Confirmations(options.clock);
     const onRejected = metrics.tally('log_rejected_total', 'Log messages that were dropped.', 'reason', REJECTIONS);
     this.record = restoreEventRecord({ ...options, scope: transport.scope, keyring: installation.keyring, onRejected });
     this.model.onChange((namespace) => this.#publisher?.refreshPolicies(namespace));
@@ -54,7 +65,8 @@ export class Core implements EventLog {
   }
 
   /** Call only while it neither writes nor follows. */
-  write(onPublished: (namespace: string) => void, objection?: PublisherOptions['objection']): void {
+  write({ onPublished, listSidecars, objection }: Writer): void {
+    this.#listSidecars = listSidecars;
     const onPolicyPublished = (namespace: string): void => {
       this.#publications++;
       onPublished(namespace);
@@ -98,6 +110,12 @@ export class Core implements EventLog {
     return publisher.publishEvents(events, origin).catch((error: unknown) => {
       throw publisher === this.#publisher ? error : new NotLeaderError();
     });
+  }
+
+  async awaitEnforcement(timeoutMs: number): Promise<Enforcement> {
+    // A leader that is still rebuilding may not have read the events yet.
+    if (this.#publisher?.state.phase !== 'publishing') throw new NotLeaderError();
+    return this.#confirmations.waitFor(this.record.view.applied, this.#listSidecars, timeoutMs);
   }
 
   async acceptDataLoss(): Promise<boolean> {

@@ -1,10 +1,12 @@
-import { type HostPort, listenBounded } from '../bus/support/listen.ts';
+import { formatHostPort, type HostPort, listenBounded } from '../bus/support/listen.ts';
 import { Metrics } from '../bus/support/metrics.ts';
 import { type Stoppable, startWithTeardown } from '../bus/support/teardown.ts';
 import type { Authenticate } from './api/access.ts';
 import { apiApp } from './api/api.ts';
 import { Core, type CoreOptions } from './core.ts';
 import type { Model } from './model.ts';
+import { type ListSidecars, UnknownSidecarsError } from './rollout/confirmation.ts';
+import { fetchReportAt } from './rollout/sidecar-report.ts';
 import { addServices, type ServiceSettings } from './services.ts';
 
 /** Fills the model from Kubernetes or from files. */
@@ -20,6 +22,8 @@ export interface OperatorOptions extends Omit<CoreOptions, 'metrics'>, ServiceSe
   startSource: StartSource;
   authenticate: Authenticate;
   api: HostPort;
+  /** Their admin ports, if they are known. */
+  sidecars?: () => HostPort[] | undefined;
 }
 
 export interface Operator extends Stoppable {
@@ -35,7 +39,13 @@ export function startOperator(options: OperatorOptions): Promise<Operator> {
     teardown.add(() => core.stop());
     const source = await options.startSource(core.model, (name) => core.publisher?.isPolicyCurrent(name) ?? false);
     teardown.add(() => source.stop());
-    core.write((namespace) => source.onPublished?.(namespace));
+    const listSidecars: ListSidecars = () => {
+      if (!options.sidecars) throw new UnknownSidecarsError();
+      return options
+        .sidecars()
+        ?.map((admin) => ({ name: formatHostPort(admin), fetchReport: () => fetchReportAt(admin) }));
+    };
+    core.write({ onPublished: (namespace) => source.onPublished?.(namespace), listSidecars });
 
     const problem = (): string | undefined => {
       const state = core.publisher?.state;

@@ -4,7 +4,7 @@ import type { NamespaceState } from '../../policy/namespace-state.ts';
 import { DiskCopy } from '../log/disk-copy.ts';
 import { EventSink } from '../log/event-sink.ts';
 import type { Keyring } from '../log/keys.ts';
-import { EVENTS_TOPIC, type Header, policyTopic } from '../log/message.ts';
+import { EVENTS_TOPIC, type Header, policyTopic, type Stamp } from '../log/message.ts';
 import { PolicySink } from '../log/policy-sink.ts';
 import { type Rejection, type Sink, TopicView } from '../log/topic-view.ts';
 import type { Cancel, Clock } from '../support/clock.ts';
@@ -38,6 +38,8 @@ export interface ReplicaOptions {
 export interface TopicStatus {
   epoch: number;
   sequence: number;
+  /** Everything up to this message is in force. */
+  applied: Stamp;
   /** Undefined until a heartbeat has matched. */
   ageSeconds: number | undefined;
   problem: string | undefined;
@@ -97,6 +99,7 @@ export class Replica {
     return {
       epoch: view.highest.epoch,
       sequence: view.highest.seq,
+      applied: view.applied,
       ageSeconds: view.confirmed && this.#ageOf(topic) / 1000,
       problem: follower.problem,
       diskCopy: !copy ? 'off' : copy.failing ? 'failing' : 'ok',

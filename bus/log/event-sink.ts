@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { securityEvent } from '../../policy/events/event.ts';
 import { factBatch } from '../../policy/events/facts.ts';
 import { EventState } from '../../policy/events/state.ts';
+import { type History, type LoggedEvent, loggedEvent } from './history.ts';
 import type { Message } from './message.ts';
 import type { Receipts } from './receipts.ts';
 import type { Sink } from './topic-view.ts';
@@ -9,16 +9,6 @@ import type { Sink } from './topic-view.ts';
 /** Small enough that parsing one part holds up no request, and that escapes cannot push it past a message's limit. */
 const PART_BYTES = 48 * 1024;
 const SWEEP_BUDGET = 20_000;
-
-export const loggedEvent = z.object({
-  event: securityEvent,
-  /** The sender's own id, if it gave one. */
-  id: z.string().optional(),
-  receivedAt: z.number(),
-  source: z.string(),
-  sender: z.string().optional(),
-});
-export type LoggedEvent = z.infer<typeof loggedEvent>;
 
 export interface SnapshotPart {
   section: string;
@@ -29,9 +19,11 @@ export interface SnapshotPart {
 export class EventSink implements Sink {
   readonly state = new EventState();
   readonly #receipts: Receipts | undefined;
+  readonly #history: History | undefined;
 
-  /** Only an operator needs receipts. */
-  constructor(receipts?: Receipts) {
+  /** Only an operator needs receipts and history. */
+  constructor(receipts?: Receipts, history?: History) {
+    this.#history = history;
     this.#receipts = receipts;
   }
 
@@ -51,10 +43,13 @@ export class EventSink implements Sink {
       if (header.section === 'facts') this.state.merge(factBatch.parse(JSON.parse(payload.toString())));
       if (header.section === 'horizon') this.state.advanceHorizon(z.number().parse(JSON.parse(payload.toString())));
       if (header.section === 'receipts') this.#receipts?.merge(JSON.parse(payload.toString()));
+      if (header.section === 'history') this.#mergeHistory(payload);
     }
   }
 
-  add({ event, id, receivedAt }: LoggedEvent): void {
+  add(entry: LoggedEvent): void {
+    const { event, id, receivedAt } = entry;
+    this.#history?.add(entry);
     this.state.apply(event);
     if (id !== undefined) this.#receipts?.add(id, event.time, receivedAt);
   }
@@ -66,8 +61,14 @@ export class EventSink implements Sink {
     });
     for (const batch of this.state.batches(PART_BYTES)) yield part('facts', batch);
     for (const batch of this.#receipts?.batches(PART_BYTES) ?? []) yield part('receipts', batch);
+    for (const payload of updatePayloads(this.#history?.entries ?? [])) yield { section: 'history', payload };
     // Last, so that it covers every fact that was left out above as too old.
     yield part('horizon', this.state.horizon);
+  }
+
+  #mergeHistory(payload: Buffer): void {
+    const history = this.#history;
+    if (history) for (const entry of z.array(loggedEvent).parse(JSON.parse(payload.toString()))) history.add(entry);
   }
 }
 

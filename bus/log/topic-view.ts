@@ -49,6 +49,7 @@ export class TopicView {
   readonly #options: TopicViewOptions;
   #sequence = new Sequence();
   #highest: Stamp = BEFORE_ALL;
+  #applied: Stamp = BEFORE_ALL;
   #confirmed: Heartbeat | undefined;
   #lineage: string | undefined;
   #hasState = false;
@@ -62,6 +63,11 @@ export class TopicView {
   /** The newest stamp ever seen. */
   get highest(): Stamp {
     return this.#highest;
+  }
+
+  /** The sink holds all that was published up to this. */
+  get applied(): Stamp {
+    return this.#applied;
   }
 
   /** The newest heartbeat that matched. */
@@ -143,6 +149,7 @@ export class TopicView {
       this.#hasState = true;
       this.#lineage = header.lineage;
     }
+    if (this.upToDate && isAfter(header, this.#applied)) this.#applied = { epoch: header.epoch, seq: header.seq };
     const confirms = header.kind === 'heartbeat' && this.upToDate;
     if (confirms && isAfter(header, this.#confirmed ?? BEFORE_ALL)) this.#confirmed = header;
     return { message, step, newest, confirms };

@@ -1,5 +1,6 @@
 import { type SubmittedEvent, stamp } from '../../policy/events/intake.ts';
-import { type LoggedEvent, updatePayloads } from '../log/event-sink.ts';
+import { updatePayloads } from '../log/event-sink.ts';
+import { type LoggedEvent, serialOf } from '../log/history.ts';
 import { HEARTBEAT_MS } from '../log/message.ts';
 import { type Clock, sleep } from '../support/clock.ts';
 import type { Claim } from './claim.ts';
@@ -26,6 +27,7 @@ export interface EventPublisherOptions {
 export class EventPublisher {
   readonly #options: EventPublisherOptions;
   #inFlight = 0;
+  #count = 0;
 
   constructor(options: EventPublisherOptions) {
     this.#options = options;
@@ -66,7 +68,7 @@ export class EventPublisher {
     const entries = events.map((submitted) => {
       const { id } = submitted;
       const event = stamp(submitted, receivedAt, id === undefined ? undefined : record.receipts.firstTime(id));
-      const entry = { event, id, receivedAt, ...origin };
+      const entry = { event, id, serial: serialOf(claim.epoch, this.#count++), receivedAt, ...origin };
       // Before the write, so that a snapshot begun while it is on its way holds it.
       record.sink.add(entry);
       return entry;

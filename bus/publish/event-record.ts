@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { DiskCopy } from '../log/disk-copy.ts';
 import { EventSink } from '../log/event-sink.ts';
+import { History } from '../log/history.ts';
 import type { Keyring } from '../log/keys.ts';
 import { EVENTS_TOPIC } from '../log/message.ts';
 import { Receipts } from '../log/receipts.ts';
@@ -11,6 +12,7 @@ import type { Logger } from '../support/logger.ts';
 export interface EventRecord {
   readonly sink: EventSink;
   readonly receipts: Receipts;
+  readonly history: History;
   readonly view: TopicView;
   readonly copy: DiskCopy;
 }
@@ -24,9 +26,10 @@ export function restoreEventRecord(options: {
 }): EventRecord {
   const { scope, keyring, stateDirectory, logger, onRejected } = options;
   const receipts = new Receipts();
-  const sink = new EventSink(receipts);
+  const history = new History();
+  const sink = new EventSink(receipts, history);
   const copy = new DiskCopy(join(stateDirectory, EVENTS_TOPIC), logger);
   const view = new TopicView({ address: `${scope}/${EVENTS_TOPIC}`, keyring, sink, copy, logger, onRejected });
   view.restore();
-  return { sink, receipts, view, copy };
+  return { sink, receipts, history, view, copy };
 }

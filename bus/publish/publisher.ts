@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import type { SubmittedEvent } from '../../policy/events/intake.ts';
-import type { LoggedEvent } from '../log/event-sink.ts';
+import type { LoggedEvent } from '../log/history.ts';
 import type { Keyring, SigningKey } from '../log/keys.ts';
 import { Backoff } from '../support/backoff.ts';
 import { type Clock, sleep } from '../support/clock.ts';

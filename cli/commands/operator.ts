@@ -19,6 +19,7 @@ export interface OperatorFlags extends PulsarFlags, ControlFlags, LogFlags {
   kubeconfig?: string;
   context?: string;
   stateDir: string;
+  sidecars?: HostPort[];
   inCluster?: true;
   podName?: string;
   podIp?: string;
@@ -46,6 +47,9 @@ export function operatorCommand(): Command {
       "Pulsar's HTTP address (default: the same host, on port 8080 or 8443 for pulsar://)",
     )
     .requiredOption('--state-dir <dir>', 'where the signing key and a copy of the events are kept')
+    .option('--sidecars <host:port,...>', "the sidecars' admin ports, for revoke --wait", (list: string) =>
+      list.split(',').map(parseHostPort),
+    )
     .option('--kubeconfig <file>', 'default: $KUBECONFIG, ~/.kube/config, or the service account')
     .option('--context <name>', "default: the kubeconfig's current context")
     .addOption(policiesFlag('read this file or folder in place of Kubernetes').conflicts(['kubeconfig', 'context']))
@@ -65,7 +69,7 @@ function addClusterFlags(command: Command): void {
   const inCluster = 'run as one of several replicas, with keys in a Secret, webhooks, and an API guarded by RBAC';
   command
     .optionsGroup('In a cluster:')
-    .addOption(new Option('--in-cluster', inCluster).conflicts(['policies', 'apiTokenFile']))
+    .addOption(new Option('--in-cluster', inCluster).conflicts(['policies', 'apiTokenFile', 'sidecars']))
     .option('--pod-name <name>', "this replica's name in the election")
     .option('--pod-ip <address>', 'where the other replicas reach this one')
     .addOption(

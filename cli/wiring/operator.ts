@@ -22,7 +22,11 @@ export function serveOperator(flags: OperatorFlags): Promise<void> {
     const startSource = flags.policies
       ? fileSource(flags, flags.policies, [], logger)
       : (await import('./cluster.ts')).kubernetesSource(flags, logger, teardown);
-    const { apiAddress } = await startLocalOperator(flags, { ...parts, startSource }, teardown);
+    const { apiAddress } = await startLocalOperator(
+      flags,
+      { ...parts, startSource, sidecars: flags.sidecars && (() => flags.sidecars) },
+      teardown,
+    );
     return { api: formatHostPort(apiAddress), apiTokenFile: tokenFileOf(flags) };
   });
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { EVENTS_TOPIC, policyTopic } from '../../bus/log/message.ts';
-import { formatHostPort } from '../../bus/support/listen.ts';
+import { formatHostPort, type HostPort } from '../../bus/support/listen.ts';
 import type { Logger } from '../../bus/support/logger.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import { EmbeddedTransport } from '../../bus/transports/embedded.ts';
@@ -28,9 +28,11 @@ export async function startStandalone(
   // With the topics there from the start, the sidecar is already listening when the first heartbeats come.
   await createTopics(transport, flags.namespace);
   const startSource = fileSource(flags, flags.policies, [flags.namespace], logger);
+  const admins: HostPort[] = [];
+  const sidecars = (): HostPort[] | undefined => (admins.length > 0 ? admins : undefined);
   const operator = await startLocalOperator(
     flags,
-    { transport, sources, startSource, minRetainBytes: MIN_RETAIN_BYTES, logger },
+    { transport, sources, startSource, sidecars, minRetainBytes: MIN_RETAIN_BYTES, logger },
     teardown,
   );
   // The log itself is on this disk, so the sidecar needs no copy.
@@ -39,6 +41,7 @@ export async function startStandalone(
     { transport, keyring: operator.keyring, stateDirectory: undefined, logger },
     teardown,
   );
+  admins.push(sidecar.adminAddress);
   return { operator, sidecar };
 }
 

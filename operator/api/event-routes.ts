@@ -1,28 +1,38 @@
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
-import type { Logger } from '../../bus/support/logger.ts';
+import { type Clock, sleep } from '../../bus/support/clock.ts';
+import { describeError, type Logger } from '../../bus/support/logger.ts';
 import type { Metrics } from '../../bus/support/metrics.ts';
 import { parseEvents } from '../../policy/events/intake.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
+import type { Enforcement } from '../rollout/confirmation.ts';
+import { UnknownSidecarsError } from '../rollout/confirmation.ts';
 import { ApiError, orUnavailable } from './api-error.ts';
-import type { EventLog } from './event-log.ts';
+import { type EventLog, LONGEST_ENFORCEMENT_WAIT_MS } from './event-log.ts';
 import type { Guard } from './guard.ts';
-import { jsonOf } from './request.ts';
+import { jsonOf, queryOf, waitUpTo } from './request.ts';
 
+const RETRY_MS = 200;
+
+const sending = z.strictObject({ wait: waitUpTo('5m') });
 const recovery = z.strictObject({ acceptDataLoss: z.literal(true) });
 
 export interface EventRoutesOptions {
   log: EventLog;
   guard: Guard;
   metrics: Metrics;
+  clock: Clock;
   logger: Logger;
 }
 
-export function addEventRoutes(app: FastifyInstance, { log, guard, metrics, logger }: EventRoutesOptions): void {
+export function addEventRoutes(app: FastifyInstance, options: EventRoutesOptions): void {
+  const { log, guard, metrics, clock, logger } = options;
   const { onRequest, authorize } = guard;
   const countEvent = metrics.tally('events_total', 'Security events that were stored.', 'type');
 
   app.post('/v1/events', { onRequest }, async (request, reply) => {
+    const startedAt = clock.now();
+    const { wait } = queryOf(request, sending);
     const parsed = parseEvents(jsonOf(request));
     if ('problems' in parsed) throw new ApiError('bad_request', parsed.problems);
     const types = [...new Set(parsed.events.map(({ type }) => type))];
@@ -38,6 +48,7 @@ export function addEventRoutes(app: FastifyInstance, { log, guard, metrics, logg
     return {
       accepted: stored.length,
       events: stored.map(({ id, event }) => ({ id, time: new Date(event.time).toISOString() })),
+      enforcement: wait === undefined ? undefined : await enforcementWithin(wait, startedAt, options),
     };
   });
 
@@ -51,4 +62,25 @@ export function addEventRoutes(app: FastifyInstance, { log, guard, metrics, logg
     reply.code(202);
     return { recovering: true };
   });
+}
+
+/** The events are stored whatever comes of this, so a failure here is part of the 202. */
+async function enforcementWithin(
+  waitMs: number,
+  startedAt: number,
+  { log, clock }: EventRoutesOptions,
+): Promise<(Enforcement | { problem: string }) & { elapsedMs: number }> {
+  for (const deadline = clock.now() + waitMs; ; await sleep(clock, RETRY_MS)) {
+    const timeoutMs = Math.min(LONGEST_ENFORCEMENT_WAIT_MS, Math.max(deadline - clock.now(), 0));
+    const outcome = await log
+      .awaitEnforcement(timeoutMs)
+      .catch((error: unknown) => ({ problem: describeError(error), error }));
+    const elapsedMs = clock.now() - startedAt;
+    const isLast = clock.now() + 2 * RETRY_MS >= deadline;
+    if (!('problem' in outcome)) {
+      if (isLast || outcome.confirmed === outcome.sidecars) return { ...outcome, elapsedMs };
+    } else if (isLast || outcome.error instanceof UnknownSidecarsError) {
+      return { problem: outcome.problem, elapsedMs };
+    }
+  }
 }

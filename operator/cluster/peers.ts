@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Agent, request } from 'undici';
 import { z } from 'zod';
-import { type LoggedEvent, loggedEvent } from '../../bus/log/event-sink.ts';
+import { type LoggedEvent, loggedEvent } from '../../bus/log/history.ts';
 import type { Origin } from '../../bus/publish/event-publisher.ts';
 import { type Clock, sleep } from '../../bus/support/clock.ts';
 import { describeError } from '../../bus/support/logger.ts';
@@ -9,10 +9,11 @@ import { securityEvent } from '../../policy/events/event.ts';
 import type { SubmittedEvent } from '../../policy/events/intake.ts';
 import { isSameSecret } from '../api/access.ts';
 import { ApiError } from '../api/api-error.ts';
-import type { EventLog } from '../api/event-log.ts';
+import { type EventLog, LONGEST_ENFORCEMENT_WAIT_MS } from '../api/event-log.ts';
 import { bearerOf, jsonOf } from '../api/request.ts';
 import { NotLeaderError } from '../core.ts';
 import type { ClusterKeys } from '../keys/cluster-keys.ts';
+import { type Enforcement, enforcement } from '../rollout/confirmation.ts';
 import type { Election } from './election.ts';
 
 /** Long enough for the Lease of a leader that crashed to run out. */
@@ -41,6 +42,9 @@ export function addPeerRoutes(app: FastifyInstance, own: EventLog, keys: Pick<Cl
     const { events, origin } = submission.parse(jsonOf(call));
     return own.publishEvents(events, origin).catch(explain);
   });
+  app.post('/internal/enforcement', { onRequest }, (call) =>
+    own.awaitEnforcement(z.number().max(LONGEST_ENFORCEMENT_WAIT_MS).parse(jsonOf(call))).catch(explain),
+  );
   app.post('/internal/recover', { onRequest }, () => own.acceptDataLoss().catch(explain));
 }
 
@@ -70,6 +74,13 @@ export class LeaderLog implements EventLog {
     return this.#viaLeader(
       () => this.#options.own.publishEvents(events, origin),
       async (address) => z.array(loggedEvent).parse(await this.#call(address, '/internal/events', { events, origin })),
+    );
+  }
+
+  awaitEnforcement(timeoutMs: number): Promise<Enforcement> {
+    return this.#viaLeader(
+      () => this.#options.own.awaitEnforcement(timeoutMs),
+      async (address) => enforcement.parse(await this.#call(address, '/internal/enforcement', timeoutMs)),
     );
   }
 

@@ -1,3 +1,4 @@
+import { printable } from '../../bus/support/printable.ts';
 import { type FieldPath, formatPath } from '../../policy/problem.ts';
 
 /** Both count from 1. */
@@ -27,15 +28,12 @@ export class UnreadableError extends Error {
 }
 
 const LONGEST_PART = 1000;
-/** Control characters, direction marks, and spaces that only look like one. */
-const UNPRINTABLE = /(?! )[\p{Cc}\p{Cf}\p{Cs}\p{Z}]/gu;
 
-function printable(text: string): string {
-  const short = text.length > LONGEST_PART ? `${text.slice(0, LONGEST_PART)}...` : text;
-  return short.replace(UNPRINTABLE, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+function shown(text: string): string {
+  return printable(text.length > LONGEST_PART ? `${text.slice(0, LONGEST_PART)}...` : text);
 }
 
 /** `file:line:column: Kind namespace/name: field: message`, on one line and safe to show on a terminal. */
 export function formatMistake({ file, line, column, resource = '', path, message }: Mistake): string {
-  return [`${file}:${line}:${column}`, resource, formatPath(path), message].filter(Boolean).map(printable).join(': ');
+  return [`${file}:${line}:${column}`, resource, formatPath(path), message].filter(Boolean).map(shown).join(': ');
 }

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Clock } from '../../bus/support/clock.ts';
 import { selects } from '../../policy/labels.ts';
 import type { Model, ModelEntry } from '../model.ts';
+import type { RunningSidecar } from './confirmation.ts';
 import type { Pod } from './pods.ts';
 import { Poller } from './poller.ts';
 import type { FetchReport, SidecarReport } from './sidecar-report.ts';
@@ -36,6 +37,8 @@ export interface FleetOptions {
 export class Fleet {
   readonly #options: FleetOptions;
   readonly #byNamespace = new Map<string, Map<string, Pod>>();
+  /** With terminating pods, which status leaves out, but which still hold connections. */
+  readonly #running = new Map<string, RunningSidecar>();
   readonly #poller: Poller;
   #known = false;
 
@@ -56,13 +59,17 @@ export class Fleet {
   reset(pods: readonly Pod[]): void {
     const present = new Set(pods.map(({ uid }) => uid));
     for (const pod of this.#allPods()) if (!present.has(pod.uid)) this.remove(pod);
+    this.#running.clear();
     for (const pod of pods) this.apply(pod);
     this.#known = true;
   }
 
   apply(pod: Pod): void {
+    const { uid, ip } = pod;
+    if (ip === undefined || !pod.sidecarIsRunning) this.#running.delete(uid);
+    else this.#running.set(uid, { name: nameOf(pod), fetchReport: () => this.#options.fetchReport(ip) });
     // A terminating pod serves until it ends, so one without a sidecar is still a way past the gate.
-    if (pod.leaving && (pod.hasSidecar || pod.ip === undefined)) return this.remove(pod);
+    if (pod.leaving && (pod.hasSidecar || ip === undefined)) return this.#leaveOut(pod);
     const pods = this.#byNamespace.get(pod.namespace) ?? new Map<string, Pod>();
     if (isDeepStrictEqual(pods.get(pod.uid), pod)) return;
     this.#byNamespace.set(pod.namespace, pods.set(pod.uid, pod));
@@ -71,11 +78,12 @@ export class Fleet {
   }
 
   remove(pod: Pod): void {
-    const pods = this.#byNamespace.get(pod.namespace);
-    if (!pods?.delete(pod.uid)) return;
-    if (pods.size === 0) this.#byNamespace.delete(pod.namespace);
-    this.#poller.forget(pod);
-    this.#options.onChange(pod.namespace);
+    this.#running.delete(pod.uid);
+    this.#leaveOut(pod);
+  }
+
+  runningSidecars(): RunningSidecar[] | undefined {
+    return this.#known ? [...this.#running.values()] : undefined;
   }
 
   hasSidecarsIn(namespace: string): boolean {
@@ -134,6 +142,14 @@ export class Fleet {
 
   stop(): void {
     this.#poller.stop();
+  }
+
+  #leaveOut(pod: Pod): void {
+    const pods = this.#byNamespace.get(pod.namespace);
+    if (!pods?.delete(pod.uid)) return;
+    if (pods.size === 0) this.#byNamespace.delete(pod.namespace);
+    this.#poller.forget(pod);
+    this.#options.onChange(pod.namespace);
   }
 
   #isSettled(pod: Pod, report: SidecarReport, entries = this.#options.model.entriesIn(pod.namespace)): boolean {

@@ -5,7 +5,10 @@ import { type KubernetesObject, labelsOf } from '../kubernetes/objects.ts';
 export interface PodObject extends KubernetesObject {
   metadata: KubernetesObject['metadata'] & { generateName?: string; deletionTimestamp?: string };
   spec?: { initContainers?: { name: string }[] };
-  status?: { podIP?: string; initContainerStatuses?: { name: string; started?: boolean; restartCount?: number }[] };
+  status?: {
+    podIP?: string;
+    initContainerStatuses?: { name: string; started?: boolean; restartCount?: number; state?: { running?: object } }[];
+  };
 }
 
 /** The little that is kept of each of a cluster's pods. */
@@ -20,6 +23,7 @@ export interface Pod {
   readonly hasSidecar: boolean;
   /** Changes when the sidecar starts or restarts. */
   readonly sidecarRun: string;
+  readonly sidecarIsRunning: boolean;
   readonly leaving: boolean;
 }
 
@@ -36,6 +40,7 @@ export function podOf(object: PodObject): Pod {
     ip: object.status?.podIP,
     hasSidecar: object.spec?.initContainers?.some((each) => each.name === NAMES.sidecarContainer) ?? false,
     sidecarRun: `${sidecar?.restartCount} ${sidecar?.started}`,
+    sidecarIsRunning: sidecar?.state?.running !== undefined,
     leaving: deletionTimestamp !== undefined,
   };
 }

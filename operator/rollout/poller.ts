@@ -85,6 +85,11 @@ export class Poller {
     const settled = answer !== undefined && isSettled(target.pod, answer);
     target.intervalMs = settled ? SETTLED_INTERVAL_MS : Math.min(LAGGING_INTERVAL_MS, 2 * target.intervalMs);
     target.dueAt = clock.now() + target.intervalMs;
-    if (!isDeepStrictEqual(before, target.report)) onChange(target.pod);
+    if (!isDeepStrictEqual(withoutPosition(before), withoutPosition(target.report))) onChange(target.pod);
   }
+}
+
+/** A sidecar's place in the log moves with every heartbeat, and is no news. */
+function withoutPosition(report: Target['report']): Target['report'] {
+  return typeof report === 'object' ? { ...report, topics: undefined } : report;
 }

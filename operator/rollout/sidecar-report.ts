@@ -1,6 +1,6 @@
 import { request } from 'undici';
 import { z } from 'zod';
-import { formatHostPort } from '../../bus/support/listen.ts';
+import { formatHostPort, type HostPort } from '../../bus/support/listen.ts';
 import { parseJson } from '../../policy/json.ts';
 import { readText } from '../kubernetes/client-body.ts';
 
@@ -11,6 +11,7 @@ const MAX_BYTES = 1024 * 1024;
 const sidecarReport = z.object({
   ready: z.boolean(),
   mode: z.string().optional(),
+  topics: z.object({ events: z.object({ applied: z.object({ epoch: z.int(), seq: z.int() }).optional() }) }).optional(),
   trustedKeys: z.array(z.string()).optional(),
   resources: z.array(
     z.object({ uid: z.string().optional(), generation: z.int().optional(), error: z.string().optional() }),
@@ -20,13 +21,11 @@ export type SidecarReport = z.infer<typeof sidecarReport>;
 
 export type FetchReport = (ip: string) => Promise<SidecarReport>;
 
-export function reportsFromPort(port: number): FetchReport {
-  return async (host) => {
-    // One connection for each poll: an idle one to every pod would cost more than the handshakes.
-    const { body } = await request(`http://${formatHostPort({ host, port })}/status`, {
-      reset: true,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
-    return sidecarReport.parse(parseJson(await readText(body, MAX_BYTES)));
-  };
+export async function fetchReportAt(admin: HostPort): Promise<SidecarReport> {
+  // One connection for each poll: an idle one to every pod would cost more than the handshakes.
+  const { body } = await request(`http://${formatHostPort(admin)}/status`, {
+    reset: true,
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  });
+  return sidecarReport.parse(parseJson(await readText(body, MAX_BYTES)));
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { PulsarSettings } from '../../bus/transports/pulsar/settings.ts';
 import { type PulsarSourceSettings, pulsarSourceSchema } from './pulsar/settings.ts';
+import { type PushSettings, pushSourceSchema } from './push/settings.ts';
 import { type StompSettings, stompSchema } from './stomp/settings.ts';
 
 const MAX_SOURCES = 64;
@@ -10,6 +11,8 @@ const RESERVED_NAME = 'api';
 interface SettingsByKind {
   pulsar: PulsarSourceSettings;
   stomp: StompSettings;
+  sharedSignals: PushSettings;
+  backchannelLogout: PushSettings;
 }
 
 type Kind = keyof SettingsByKind;
@@ -34,6 +37,8 @@ export function sourcesSchema(own: PulsarSettings | undefined): z.ZodType<Source
   const kinds = {
     pulsar: kind('pulsar', pulsarSourceSchema(own)),
     stomp: kind('stomp', stompSchema),
+    sharedSignals: kind('sharedSignals', pushSourceSchema),
+    backchannelLogout: kind('backchannelLogout', pushSourceSchema),
   };
   const entry = z.strictObject({ name: sourceName.optional(), ...kinds }).transform(({ name, ...given }, context) => {
     const [only, ...others] = Object.values<KindConfig | undefined>(given).filter((each) => each !== undefined);

@@ -26,5 +26,7 @@ export const securityEvent = z.strictObject({
   roles: z.array(z.string()).optional(),
   /** For a named session or token: the last moment at which its issuer may have issued a token for it. */
   holdUntil: z.number().optional(),
+  /** The issuer itself says that the session is over. `user` then only tells whose it was. */
+  endedAtIssuer: z.literal(true).optional(),
 });
 export type SecurityEvent = z.infer<typeof securityEvent>;

@@ -23,7 +23,7 @@ export type FactKind = (typeof FACT_KINDS)[number];
 /** The kinds that are about tokens, and so are dropped at the horizon. */
 export const EXPIRING: ReadonlySet<FactKind> = new Set(['revoked', 'restored', 'ended', 'roles']);
 
-const FIELDS = ['issuer', 'user', 'email', 'device', 'session', 'token'] as const;
+const FIELDS = ['issuer', 'user', 'email', 'device', 'session', 'token', 'withoutSession'] as const;
 export type Field = (typeof FIELDS)[number];
 
 /** Facts of one kind that name the same fields, in columns. This is also their form in a snapshot. */
@@ -50,7 +50,15 @@ const KINDS_BY_TYPE: Record<SecurityEvent['type'], readonly FactKind[]> = {
   DEVICE_HEALTHY: ['healthy'],
 };
 
-export function factsOf(event: SecurityEvent): FactBatch[] {
+const YES = 'yes';
+
+export function factsOf(event: SecurityEvent & { withoutSession?: typeof YES }): FactBatch[] {
+  // Many access tokens do not name their session. Any of the user's that does not may belong to this one.
+  if (event.endedAtIssuer && event.session) {
+    const { type, time, issuer, user, email, session, holdUntil } = event;
+    const unnamed = (user ?? email) ? factsOf({ type, time, issuer, user, email, withoutSession: YES }) : [];
+    return [...factsOf({ type, time, issuer, session, holdUntil }), ...unnamed];
+  }
   // Each of the two stands for the user. Requiring both would miss the tokens that carry no email.
   if (event.user && event.email) {
     return [...factsOf({ ...event, email: undefined }), ...factsOf({ ...event, user: undefined })];
@@ -74,7 +82,9 @@ const IDENTITY_FIELD = {
 
 /** Undefined if the identity lacks one of the fields. */
 export function keyOf(identity: Identity, fields: readonly Field[]): string | undefined {
-  const values = fields.map((field) => identity[IDENTITY_FIELD[field]]);
+  const values = fields.map((field) =>
+    field === 'withoutSession' ? (identity.session === undefined ? YES : undefined) : identity[IDENTITY_FIELD[field]],
+  );
   return values.every((value) => value !== undefined) ? joinKey(values) : undefined;
 }
 

@@ -6,6 +6,7 @@ import { parseWith } from '../schema-problems.ts';
 import { EVENT_TYPES, type SecurityEvent } from './event.ts';
 
 export const MAX_EVENTS_PER_CALL = 1000;
+export const MAX_NAME_LENGTH = 512;
 const MAX_ROLES_LENGTH = 32 * 1024;
 const MAX_PROBLEMS = 20;
 const SESSION_HOLD_MS = 30 * 86_400_000;
@@ -18,11 +19,16 @@ export interface SubmittedEvent extends Omit<SecurityEvent, 'time' | 'holdUntil'
   time?: number | undefined;
 }
 
+/** From epoch seconds or milliseconds. */
+export function epochMs(epoch: number): number {
+  return Math.floor(epoch < SMALLEST_MILLISECONDS ? epoch * 1000 : epoch);
+}
+
 function absentIfNull<Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<Schema> | undefined> {
   return schema.nullish().transform((value) => value ?? undefined);
 }
 
-const nonEmpty = z.string().min(1, 'must not be empty: name someone, or leave the field out').max(512);
+const nonEmpty = z.string().min(1, 'must not be empty: name someone, or leave the field out').max(MAX_NAME_LENGTH);
 const name = absentIfNull(nonEmpty);
 const rfc3339 = z.iso.datetime({ offset: true });
 
@@ -31,7 +37,7 @@ const time = z
   .transform((value, context): number | undefined => {
     if (value === null) return undefined;
     const epoch = typeof value === 'string' && /^\d+(\.\d+)?$/.test(value) ? Number(value) : value;
-    if (typeof epoch === 'number' && epoch > 0) return Math.floor(epoch < SMALLEST_MILLISECONDS ? epoch * 1000 : epoch);
+    if (typeof epoch === 'number' && epoch > 0) return epochMs(epoch);
     const text = typeof value === 'string' ? value.toUpperCase().replace(' ', 'T') : '';
     const parsed = rfc3339.safeParse(text).success ? Date.parse(text) : undefined;
     if (parsed !== undefined && parsed > 0) return parsed;
@@ -144,7 +150,7 @@ function parseIamRecord(item: unknown, at: FieldPath): Parsed {
 /** Fixes an event's time. `firstTime` is that of an earlier event with the same id. */
 export function stamp({ id: _, ...event }: SubmittedEvent, now: number, firstTime?: number): SecurityEvent {
   const stamped = { ...event, time: firstTime ?? Math.min(event.time ?? now, now) };
-  if (event.token) return { ...stamped, holdUntil: now + LEEWAY_MS };
+  if (event.token || (event.session && event.endedAtIssuer)) return { ...stamped, holdUntil: now + LEEWAY_MS };
   // The issuer does not know of this revocation, and may go on refreshing the session.
   if (event.session) return { ...stamped, holdUntil: now + SESSION_HOLD_MS };
   return stamped;

@@ -34,15 +34,26 @@ describe.each(names)('portcullis %s', (name) => {
     for (const { long } of inert(name).command.options) {
       const variable = `PORTCULLIS_${long.slice(2).replaceAll('-', '_').toUpperCase()}`;
       const { command, parse } = inert(name);
-      const option = command.options.find((each) => each.long === long).argParser(String);
+      const option = command.options.find((each) => each.long === long);
+      if (!option.isBoolean()) option.argParser(String);
       for (const each of command.options) each.makeOptionMandatory(false);
       vi.stubEnv(variable, 'from the variable');
-      expect(parse(command.registeredArguments.map(() => 'argument'))[option.attributeName()], variable).toBe(
-        'from the variable',
-      );
+      const expected = option.isBoolean() ? true : 'from the variable';
+      expect(parse(command.registeredArguments.map(() => 'argument'))[option.attributeName()], variable).toBe(expected);
       vi.unstubAllEnvs();
     }
   });
+});
+
+test.each([
+  ['true', true],
+  ['1', true],
+  ['false', undefined],
+  ['0', undefined],
+  ['', undefined],
+])('a switch set to %j by its variable is %s', (value, expected) => {
+  vi.stubEnv('PORTCULLIS_WAIT', value);
+  expect(inert('revoke').parse([]).wait).toBe(expected);
 });
 
 describe('the flags of run', () => {

@@ -19,7 +19,7 @@ export async function createDeployment(pulsar) {
     path,
     operator: (flags) => start('operator', { api: ANY_PORT, 'state-dir': path('operator'), ...flags }),
     /** A sidecar of the same `name` has the same disk. */
-    sidecar: (name, namespace, labels = 'app=orders') =>
+    sidecar: (name, namespace, labels = 'app=orders', flags = {}) =>
       start('sidecar', {
         'public-key': path('operator', 'public-key.pem'),
         'state-dir': path(name),
@@ -28,6 +28,7 @@ export async function createDeployment(pulsar) {
         admin: ANY_PORT,
         namespace,
         labels,
+        ...flags,
       }),
     async stop() {
       await Promise.all(started.map((child) => child.kill()));

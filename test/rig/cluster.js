@@ -13,6 +13,7 @@ import { pulsarMissing, startPulsar } from './pulsar.js';
 import { findOnPath, runOrThrow, startProcess, waitFor } from './support.js';
 
 const TIMEOUT_MS = 280_000;
+const BIN = join(import.meta.dirname, '..', '..', 'bin', 'portcullis.js');
 const TOOLS = ['containerd', 'ctr', 'runc', 'ip', 'iptables', 'nsenter', 'unshare', 'openssl'];
 
 /** Why the cluster cannot run on this machine, or undefined if it can. */
@@ -29,7 +30,11 @@ export function clusterMissing() {
  * network, mounts and processes, and can reach no other host. `pulsar` holds options for `startPulsar`.
  */
 export async function startCluster({ pulsar } = {}) {
-  const cluster = new Cluster({ ...(await prepareKubernetes(WHOLE_NODE)), helm: await prepareHelm() });
+  const cluster = new Cluster({
+    ...(await prepareKubernetes(WHOLE_NODE)),
+    helm: await prepareHelm(),
+    node: process.execPath,
+  });
   try {
     await cluster.start(pulsar);
   } catch (error) {
@@ -55,6 +60,9 @@ class Cluster {
   /** These two resolve to what the tool printed, or reject with its complaint. */
   kubectl = (args, input) => this.#client('kubectl', args, input);
   helm = (args, input) => this.#client('helm', args, input);
+
+  /** The product's own command, with the administrator's kubeconfig. */
+  portcullis = (args) => this.#client('node', [BIN, ...args]);
 
   /** A socket from the node to a Service or a pod. */
   connect = (host, port, timeoutMs) => this.#dialer.connect(host, port, timeoutMs);

@@ -1,3 +1,14 @@
+{{- /* How the portcullis command finds the operator and reaches its API. The API itself still checks each caller. */}}
+{{- define "portcullis.commandRules" -}}
+- apiGroups: [admissionregistration.k8s.io]
+  resources: [mutatingwebhookconfigurations]
+  resourceNames: [portcullis]
+  verbs: [get]
+- apiGroups: [""]
+  resources: [services/proxy]
+  resourceNames: ["https:portcullis:443"]
+  verbs: [get, create]
+{{- end }}
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -35,6 +46,7 @@ rules:
   - apiGroups: [portcullis.dev]
     resources: [securityevents]
     verbs: [create]
+  {{- include "portcullis.commandRules" . | nindent 2 }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -47,6 +59,7 @@ rules:
     resources: [securityevents]
     resourceNames: [SESSION_REVOKED]
     verbs: [create]
+  {{- include "portcullis.commandRules" . | nindent 2 }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -58,3 +71,15 @@ rules:
   - apiGroups: [portcullis.dev]
     resources: [recoveries]
     verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: portcullis-event-viewer
+  labels:
+    {{- include "portcullis.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [portcullis.dev]
+    resources: [securityevents]
+    verbs: [list]
+  {{- include "portcullis.commandRules" . | nindent 2 }}

@@ -10,7 +10,9 @@ import { createWorld, newKey, stateNaming } from './world.ts';
 const EVENTS = 'embedded/default/events';
 const unblock = (time) =>
   Buffer.from(
-    JSON.stringify([{ event: { type: 'USER_UNBLOCKED', user: 'mallory', time }, receivedAt: time, source: 'test' }]),
+    JSON.stringify([
+      { event: { type: 'USER_UNBLOCKED', user: 'mallory', time }, serial: '1', receivedAt: time, source: 'test' },
+    ]),
   );
 
 describe('a message', () => {
@@ -103,6 +105,7 @@ describe('a follower', () => {
     const time = world.clock.now();
     const entries = [{ type: 'FROM_THE_FUTURE' }, { type: 'SESSION_REVOKED' }].map(({ type }) => ({
       event: { type, user: 'alice', time },
+      serial: '1',
       receivedAt: time,
       source: 'test',
     }));

@@ -131,7 +131,7 @@ export function createWorld() {
       };
     },
 
-    sidecar({ stateDirectory = undefined, down = false, skewMs = 0, trusted = keyring } = {}) {
+    sidecar({ stateDirectory, down = false, skewMs = 0, trusted = keyring } = {}) {
       const link = Object.assign(world.link(), { down });
       const seen = { states: [], rejected: [], resyncs: [] };
       const logger = recordingLogger();

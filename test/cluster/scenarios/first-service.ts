@@ -36,6 +36,15 @@ export function firstService(site) {
     await expect.poll(() => site.kubectl('shop', 'get', 'accesspolicies')).toMatch(/^orders +Enforce +True +2\/2 /m);
   });
 
+  test('the command finds the operator through the kubeconfig, and waits for both sidecars', async () => {
+    const revoked = await site.cluster.portcullis(['revoke', '--user', 'dave', '--wait']);
+    expect(revoked).toMatch(/^enforced on 2\/2 sidecars in \d+ ms$/m);
+    const [shop] = await site.service('shop');
+    expect(await site.outcome(shop, '/orders', await tokenFor('dave'))).toBe('401 revoked');
+    const listed = () => site.cluster.portcullis(['events', '--user', 'alice']);
+    await expect.poll(listed).toContain('from api by system:serviceaccount:default:iam');
+  });
+
   test.runIf(DUAL_STACK)('the Service is gated over IPv6 too', async () => {
     const [, shop] = await site.service('shop');
     expect(shop.host).toContain(':');

@@ -170,7 +170,13 @@ describe('events', () => {
     const log = { publishEvents: () => Promise.reject(new Error('the broker is away')) };
     const [metrics, logger] = [new Metrics('test'), recordingLogger()];
     const app = apiApp({ problem() {}, metrics, logger });
-    addEventRoutes(app, { log, guard: createGuard(authenticate, systemClock, logger), metrics, logger });
+    addEventRoutes(app, {
+      log,
+      guard: createGuard(authenticate, systemClock, logger),
+      metrics,
+      clock: systemClock,
+      logger,
+    });
     const headers = { authorization: 'Bearer admin' };
     const answer = await app.inject({ method: 'POST', url: '/v1/events', headers, payload: revocation });
     expect([answer.statusCode, answer.headers['retry-after']]).toEqual([503, '1']);
