@@ -1,11 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { decide } from '../../../policy/decide.ts';
-import { Request } from '../../../policy/request/request.ts';
-import { Authenticator } from '../../../sidecar/auth/authenticator.ts';
 import { dpopKey, hashOf } from '../../support/dpop.ts';
 import { base64url } from '../../support/issuer.ts';
-import { recordingLogger } from '../../support/logger.ts';
 import { allow, deny, gateWith, iam, jwt, NOW, NOW_S, open, partner, paths, policy, token } from '../gate/harness.ts';
 
 const REQUIRED = 'device_proof_required';
@@ -167,23 +163,19 @@ describe('a second decision', () => {
     expect([await code(request), await code(request)]).toEqual(['ok', REQUIRED]);
   });
 
-  it('on the same request holds long after the window, and still hears events', async () => {
-    const { state, clock, post } = gateWith(policy([needsProof()]));
-    const set = state.policies.enforced;
-    const authenticator = new Authenticator({ clock, logger: recordingLogger(), onFetch() {} });
-    authenticator.use(set.providers.jwt);
-    const headers = ['Host', 'shop.example.com', ...(await proven()).headers];
-    const request = Request.parse({ method: 'GET', target: '/', headers, peerAddress: '192.0.2.1', port: 80 });
-    const again = async () =>
-      decide(set, request, await authenticator.credentials(set, request), {
-        ...state,
-        now: clock.now(),
-        stateAgeMs: 0,
-      });
-    expect((await again()).allowed).toBe(true);
+  it.each([
+    ['key', key.thumbprint],
+    ['claim', 'laptop'],
+  ])('keeps a connection open past the window, until its %s is marked', async (_, device) => {
+    const { gate, judge, clock, post, publish } = gateWith(policy([needsProof()]));
+    const cuts = [];
+    gate.watch(await judge(await proven()), ({ code }) => cuts.push(code));
     await clock.advance(600_000);
-    expect((await again()).allowed).toBe(true);
-    post({ type: 'DEVICE_UNHEALTHY', device: key.thumbprint });
-    expect((await again()).code).toBe('device_unhealthy');
+    publish([policy([needsProof(), deny(paths('/admin'))])]);
+    await clock.advance(10_000);
+    expect(cuts).toEqual([]);
+    post({ type: 'DEVICE_UNHEALTHY', device });
+    await clock.advance(10_000);
+    expect(cuts).toEqual(['device_unhealthy']);
   });
 });
