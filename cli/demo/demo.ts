@@ -10,6 +10,7 @@ import { createLogger } from '../logging.ts';
 import { stopSignal } from '../serve.ts';
 import { tokenFileOf } from '../wiring/control.ts';
 import { startStandalone } from '../wiring/run.ts';
+import { openFeed } from './feed.ts';
 import { samplePolicy, startSampleApp, startSampleIssuer } from './sample-services.ts';
 
 const PATIENCE_MS = 30_000;
@@ -88,15 +89,21 @@ async function narrate({ issuer, gate, api, tokenFile }: Stage, print: Print): P
   await get('/customers/alice/orders', 200, "alice's token", alice);
   await get('/customers/bob/orders', 403, "alice's token", alice);
 
-  print('\n3. alice signs out. Her token has an hour left, and stops working now. bob is not touched.');
+  print('\n3. Each of them opens a WebSocket.');
+  const [aliceFeed, bobFeed] = [await openFeed(gate, 'alice', alice, print), await openFeed(gate, 'bob', bob, print)];
+
+  print('\n4. alice signs out. Her token has an hour left, but it stops working and her socket is cut. bob stays.');
   const body = JSON.stringify({ type: 'SESSION_REVOKED', user: 'alice' });
   const headers = { ...bearer(await readToken(tokenFile)), 'content-type': 'application/json' };
   await show(`POST /v1/events ${body}`, 202, fetch(`${api}/v1/events`, { method: 'POST', headers, body }));
   const nextSecond = delay(1010 - (Date.now() % 1000));
+  await aliceFeed.showCut();
+  await bobFeed.showAlive();
+  bobFeed.close();
   await get('/customers/alice/orders', 401, "alice's token", alice);
   await get('/customers/bob/orders', 200, "bob's token", bob);
 
-  print('\n4. She signs in again, a second later.');
+  print('\n5. She signs in again, a second later.');
   await nextSecond;
   await get('/customers/alice/orders', 200, "alice's new token", await login('alice'));
 }

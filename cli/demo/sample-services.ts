@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import Fastify, { type FastifyInstance } from 'fastify';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { WebSocketServer } from 'ws';
 import type { Teardown } from '../../bus/support/teardown.ts';
 
 export const AUDIENCE = 'orders';
@@ -10,7 +11,7 @@ async function listen(app: FastifyInstance, teardown: Teardown): Promise<string>
   return app.listen({ host: '127.0.0.1', port: 0 });
 }
 
-/** An app with no authorization of its own. */
+/** An app with no authorization of its own. Any path also takes a WebSocket. */
 export function startSampleApp(teardown: Teardown): Promise<string> {
   const app = Fastify({ forceCloseConnections: true });
   app.get('/docs', () => ({ docs: 'GET /customers/{id}/orders' }));
@@ -18,6 +19,10 @@ export function startSampleApp(teardown: Teardown): Promise<string> {
     seenAs: headers['x-portcullis-subject'],
     orders: ['teapot', 'kettle'],
   }));
+  new WebSocketServer({ server: app.server }).on('connection', (socket, { headers }) => {
+    socket.on('error', () => socket.terminate());
+    socket.on('message', () => socket.send(`no news for ${String(headers['x-portcullis-subject'])}`));
+  });
   return listen(app, teardown);
 }
 

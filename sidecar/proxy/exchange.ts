@@ -159,6 +159,8 @@ export class Exchange implements CallObserver, RelayObserver {
 
   onSwitched(answer: AnswerHead, app: Socket): void {
     this.#enter('tunnelling');
+    // It holds the permit, and so would keep that day's policies in memory for as long as the tunnel lasts.
+    this.#call = undefined;
     writeSwitch(this.#caller.socket, answer);
     this.#tunnel = new Tunnel(this.#caller.socket, app);
     this.#recordPermit();

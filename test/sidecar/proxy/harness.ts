@@ -88,14 +88,12 @@ function peer(socket) {
  * A proxy on a manual clock. With `app`, a node:http handler, it fronts a real HTTP server;
  * without, the test plays the app's side of each connection by hand, through `accept()`.
  */
-export async function setUp({ app, limits, permit } = {}) {
+export async function setUp({ app, limits, permit, gate = testGate(permit), clock = manualClock() } = {}) {
   const appPeers = [];
   const server = app
     ? http.createServer({ maxHeaderSize: 1 << 20 }, app)
     : net.createServer({ allowHalfOpen: true }, (socket) => appPeers.push(peer(socket)));
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const gate = testGate(permit);
-  const clock = manualClock();
   const logger = recordingLogger();
   const upstream = new URL(`http://127.0.0.1:${server.address().port}`);
   const proxy = await startProxy({

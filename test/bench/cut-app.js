@@ -1,0 +1,6 @@
+// The app of the cut benchmark: it accepts WebSockets, and says nothing.
+import { WebSocketServer } from 'ws';
+
+const server = new WebSocketServer({ host: '127.0.0.1', port: 0 }, () => process.send(server.address().port));
+server.on('connection', (socket) => socket.on('error', () => socket.terminate()));
+process.on('disconnect', () => process.exit());
