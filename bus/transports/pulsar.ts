@@ -2,9 +2,11 @@ import type { Clock } from '../support/clock.ts';
 import type { Logger } from '../support/logger.ts';
 import { GuardedTransport } from './guarded-transport.ts';
 import { PulsarAdmin } from './pulsar/admin.ts';
+import { BinaryConnection } from './pulsar/binary-connection.ts';
 import { BinaryDriver } from './pulsar/binary-driver.ts';
 import { type Binding, loadBinding } from './pulsar/binding.ts';
-import { checkSettings, type PulsarSettings } from './pulsar/settings.ts';
+import type { PulsarClient } from './pulsar/client.ts';
+import { checkSettings, type PulsarSettings, type PulsarTarget } from './pulsar/settings.ts';
 import type { Transport } from './transport.ts';
 
 export interface PulsarOptions extends PulsarSettings {
@@ -18,9 +20,7 @@ export interface PulsarOptions extends PulsarSettings {
 export async function openPulsarTransport(options: PulsarOptions): Promise<Transport> {
   const { logger, clock } = options;
   const target = checkSettings(options);
-  if (target.tokenFile !== undefined && !target.encrypted) {
-    logger.warn({ url: target.url }, 'The Pulsar token is sent without TLS');
-  }
+  warnOfPlainToken(target, logger);
   const admin = new PulsarAdmin(target, logger);
   if (target.protocol === 'binary') {
     const binding = await loadBinding(target, logger, options.importBinding);
@@ -28,4 +28,21 @@ export async function openPulsarTransport(options: PulsarOptions): Promise<Trans
   }
   const { WebSocketDriver } = await import('./pulsar/websocket-driver.ts');
   return new GuardedTransport(target.scope, new WebSocketDriver(target, admin, clock), clock);
+}
+
+/** Likewise, for topics that are not the log's. */
+export async function openPulsarClient(options: PulsarOptions): Promise<PulsarClient> {
+  const { logger, clock } = options;
+  const target = checkSettings(options);
+  warnOfPlainToken(target, logger);
+  if (target.protocol === 'binary') {
+    const binding = await loadBinding(target, logger, options.importBinding);
+    return new BinaryConnection({ binding, target, clock, logger });
+  }
+  const { webSocketClient } = await import('./pulsar/websocket-client.ts');
+  return webSocketClient(target, clock);
+}
+
+function warnOfPlainToken({ url, tokenFile, encrypted }: PulsarTarget, logger: Logger): void {
+  if (tokenFile !== undefined && !encrypted) logger.warn({ url }, 'The Pulsar token is sent without TLS');
 }

@@ -1,8 +1,10 @@
 // Fetches or builds the real servers into the cache, so that no suite has to wait for that.
+import { activeMqMissing, prepareActiveMq } from './activemq.js';
 import { clusterMissing } from './cluster.js';
 import { helmMissing, prepareHelm } from './helm.js';
 import { kubernetesMissing, prepareKubernetes, WHOLE_NODE } from './kubernetes-binaries.js';
 import { preparePulsar, pulsarMissing } from './pulsar.js';
+import { preparePython, pythonMissing } from './python.js';
 
 async function prepare(name, missingReason, fetchOrBuild) {
   if (missingReason) return console.log(`${name} is not available: ${missingReason}`);
@@ -22,4 +24,14 @@ async function prepareGoPrograms() {
   await prepare('Helm', helmMissing(), prepareHelm);
 }
 
-await Promise.all([prepareGoPrograms(), prepare('Pulsar', pulsarMissing(), preparePulsar)]);
+/** In turn, since they share Maven's repository. */
+async function prepareBrokers() {
+  await prepare('Pulsar', pulsarMissing(), preparePulsar);
+  await prepare('ActiveMQ', activeMqMissing(), prepareActiveMq);
+}
+
+await Promise.all([
+  prepareGoPrograms(),
+  prepareBrokers(),
+  prepare("Python's Pulsar client", pythonMissing(), preparePython),
+]);

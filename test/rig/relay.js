@@ -57,6 +57,10 @@ export async function startRelay(targetPort) {
       mode = 'silent';
       for (const link of links) mute(link);
     },
+    /** Loses what clients send on the open connections, such as acknowledgements. They still hear the server. */
+    muteClients() {
+      for (const { sockets } of links) sockets[0].unpipe().resume();
+    },
     /** New connections work again. Silenced ones stay silent, as behind a firewall that has forgotten them. */
     restore() {
       mode = 'open';

@@ -1,17 +1,21 @@
 import { type Clock, sleep } from '../../support/clock.ts';
 import { describeError, type Logger } from '../../support/logger.ts';
+import type { Pause } from '../../support/socket-pause.ts';
 import { onAbort } from '../driver.ts';
 import { CALL_TIMEOUT_MS, MAX_PENDING_APPENDS, READ_AHEAD_RECORDS } from '../limits.ts';
 import type {
   Binding,
   NativeClient,
+  NativeConsumer,
+  NativeConsumerListener,
   NativeHandle,
   NativeListener,
   NativeMessageId,
   NativeProducer,
   NativeReader,
 } from './binding.ts';
-import type { PulsarTarget } from './settings.ts';
+import type { Subscription } from './client.ts';
+import { type PulsarTarget, topicPath } from './settings.ts';
 
 /** The client retries for this long. It is below the deadline of a call, so that the caller hears the client's reason. */
 const OPERATION_TIMEOUT_SECONDS = 10;
@@ -27,7 +31,7 @@ export interface BinaryContext {
   logger: Logger;
 }
 
-/** A native client for one token. Each reader and producer that it opens is closed when its signal aborts. */
+/** A native client for one token. Each reader, consumer and producer that it opens is closed when its signal aborts. */
 export class BinaryClient {
   readonly token: string | undefined;
   readonly #context: BinaryContext;
@@ -72,24 +76,33 @@ export class BinaryClient {
     listener: NativeListener,
     signal: AbortSignal,
   ): Promise<NativeReader> {
-    // Closing a reader frees its listener, which a native thread may be about to call. So it is closed
-    // while that thread waits for the listener, or else once no messages are flowing.
-    const inListener = new AbortController();
-    const safeToClose = async (): Promise<void> => {
-      await aborted(signal);
-      await sleep(this.#context.clock, QUIET_MS, inListener.signal);
-    };
+    const { guarded, safeToClose } = this.#guard(listener, signal);
     const opening = this.#native.createReader({
       topic: this.#fullName(topic),
       startMessageId: start,
       receiverQueueSize: READ_AHEAD_RECORDS,
-      listener(message) {
-        if (!signal.aborted) return listener(message);
-        inListener.abort();
-        return new Promise((resolve) => setImmediate(resolve));
-      },
+      listener: guarded,
     });
     return this.#own(`a reader on ${topic}`, opening, safeToClose);
+  }
+
+  openConsumer(
+    { topic, name, prefetch }: Subscription,
+    listener: NativeConsumerListener,
+    signal: AbortSignal,
+  ): Promise<NativeConsumer> {
+    const { guarded, safeToClose } = this.#guard(listener, signal);
+    const opening = this.#native.subscribe({
+      topic: this.#fullName(topic),
+      subscription: name,
+      subscriptionType: 'Shared',
+      subscriptionInitialPosition: 'Earliest',
+      receiverQueueSize: prefetch,
+      // Off, or a message that waits for the log would come again and again.
+      ackTimeoutMs: 0,
+      listener: guarded,
+    });
+    return this.#own(`a consumer on ${topic}`, opening, safeToClose);
   }
 
   /** Closes the client once the last of its readers and producers is gone. */
@@ -99,7 +112,29 @@ export class BinaryClient {
   }
 
   #fullName(topic: string): string {
-    return `persistent://${this.#context.target.scope}/${topic}`;
+    return `persistent://${topicPath(this.#context.target, topic)}`;
+  }
+
+  /**
+   * Closing a reader or consumer frees its listener, which a native thread may be about to call. So it is closed
+   * while that thread waits for the listener, or else once no messages are flowing.
+   */
+  #guard<Args extends unknown[]>(
+    listener: (...args: Args) => Pause,
+    signal: AbortSignal,
+  ): { guarded: (...args: Args) => Pause; safeToClose: () => Promise<void> } {
+    const inListener = new AbortController();
+    return {
+      guarded: (...args) => {
+        if (!signal.aborted) return listener(...args);
+        inListener.abort();
+        return new Promise((resolve) => setImmediate(resolve));
+      },
+      safeToClose: async () => {
+        await aborted(signal);
+        await sleep(this.#context.clock, QUIET_MS, inListener.signal);
+      },
+    };
   }
 
   #own<T extends NativeHandle>(what: string, opening: Promise<T>, done: () => Promise<void>): Promise<T> {

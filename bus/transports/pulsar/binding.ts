@@ -11,6 +11,7 @@ export interface NativeMessageId {
 export interface NativeMessage {
   getData(): Buffer;
   getMessageId(): NativeMessageId;
+  getPublishTimestamp(): number;
 }
 
 /** The listener thread waits for a promise that this returns, and for ever if that rejects. It must not throw. */
@@ -25,8 +26,15 @@ export interface NativeReader extends NativeHandle {
   seek(id: NativeMessageId): Promise<unknown>;
 }
 
+export interface NativeConsumer extends NativeHandle {
+  acknowledge(message: NativeMessage): Promise<unknown>;
+}
+
+/** Like a reader's, but it misses no message. */
+export type NativeConsumerListener = (message: NativeMessage, consumer: NativeConsumer) => Promise<void> | undefined;
+
 export interface NativeProducer extends NativeHandle {
-  send(message: { data: Buffer }): Promise<NativeMessageId>;
+  send(message: { data: Buffer; properties?: Record<string, string> }): Promise<NativeMessageId>;
 }
 
 export interface NativeClient {
@@ -43,6 +51,15 @@ export interface NativeClient {
     receiverQueueSize: number;
     listener: NativeListener;
   }): Promise<NativeReader>;
+  subscribe(config: {
+    topic: string;
+    subscription: string;
+    subscriptionType: 'Shared';
+    subscriptionInitialPosition: 'Earliest';
+    receiverQueueSize: number;
+    ackTimeoutMs: number;
+    listener: NativeConsumerListener;
+  }): Promise<NativeConsumer>;
   close(): Promise<unknown>;
 }
 

@@ -58,6 +58,11 @@ export function checkSettings({ url, scope, adminUrl, tokenFile, caFile }: Pulsa
   };
 }
 
+/** `tenant/namespace/topic`. A bare name lies in the scope. */
+export function topicPath({ scope }: PulsarSettings, topic: string): string {
+  return topic.includes('/') ? topic : `${scope}/${topic}`;
+}
+
 /** No message repeats the URL, which may hold a password or a token. */
 function parseUrl(what: string, text: string, protocols: string[], example: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;

@@ -1,12 +1,11 @@
 import { WebSocket } from 'ws';
-import { type Clock, every } from '../../support/clock.ts';
+import type { Clock } from '../../support/clock.ts';
+import { type Pause, pauseUntil } from '../../support/socket-pause.ts';
+import { watchForSilence } from '../../support/socket-silence.ts';
 import { onAbort } from '../driver.ts';
 import { readRequestCredentials } from './credentials.ts';
 import { parseJson } from './json.ts';
-import type { PulsarTarget } from './settings.ts';
-
-/** A link that says nothing from one ping to the next is dead. Pings also keep proxies from closing an idle one. */
-export const PING_INTERVAL_MS = 10_000;
+import { type PulsarTarget, topicPath } from './settings.ts';
 
 /** Room for the largest message that a broker takes by default, in base64: a foreign one must not block a reader. */
 const MAX_FRAME_BYTES = 8 * 1024 * 1024;
@@ -14,11 +13,13 @@ const MAX_FRAME_BYTES = 8 * 1024 * 1024;
 export type SendFrame = (frame: object) => void;
 
 export interface LinkRequest {
-  role: 'reader' | 'producer';
+  role: 'reader' | 'consumer' | 'producer';
   topic: string;
+  /** A consumer's. */
+  subscription?: string;
   query: Record<string, string>;
   /** An exception ends the link. */
-  onFrame(frame: unknown, send: SendFrame): void;
+  onFrame(frame: unknown, send: SendFrame): Pause;
   /** Called at most once, and only if the link had opened. */
   onEnd(error: Error): void;
 }
@@ -30,10 +31,11 @@ export async function openLink(
   request: LinkRequest,
   signal: AbortSignal,
 ): Promise<SendFrame> {
-  const { role, topic, query } = request;
+  const { role, topic, subscription, query } = request;
   const credentials = await readRequestCredentials(target);
   signal.throwIfAborted();
-  const url = `${target.url}/ws/v2/${role}/persistent/${target.scope}/${topic}?${new URLSearchParams(query).toString()}`;
+  const path = topicPath(target, topic) + (subscription === undefined ? '' : `/${subscription}`);
+  const url = `${target.url}/ws/v2/${role}/persistent/${path}?${new URLSearchParams(query).toString()}`;
   const socket = new WebSocket(url, { ...credentials, perMessageDeflate: false, maxPayload: MAX_FRAME_BYTES });
   const send: SendFrame = (frame) => socket.send(JSON.stringify(frame));
 
@@ -56,7 +58,7 @@ export async function openLink(
     });
     socket.on('message', (data: Buffer) => {
       try {
-        if (state === 'open') request.onFrame(parseJson(data.toString('utf8')), send);
+        if (state === 'open') pauseUntil(socket, request.onFrame(parseJson(data.toString('utf8')), send));
       } catch (error) {
         end(error);
       }
@@ -68,25 +70,13 @@ export async function openLink(
   });
 }
 
-function watchForSilence(socket: WebSocket, clock: Clock, onSilence: () => void): () => void {
-  let heard = true;
-  const hear = (): void => {
-    heard = true;
-  };
-  socket.on('message', hear).on('pong', hear);
-  return every(clock, PING_INTERVAL_MS, () => {
-    if (!heard) return onSilence();
-    heard = false;
-    socket.ping();
-  });
-}
-
 /** The body is left unread: it is an HTML page, and may repeat the request. */
 function describeRefusal(role: LinkRequest['role'], status: number | undefined): string {
   if (status === 401) return 'status 401: the token is missing, wrong or expired';
-  if (status === 403) return `status 403: the token may not ${role === 'reader' ? 'consume' : 'produce'} there`;
+  if (status === 403) return `status 403: the token may not ${role === 'producer' ? 'produce' : 'consume'} there`;
   if (status === 404 || status === 500) {
-    return `status ${status}: has the operator created the topic, and does the broker have webSocketServiceEnabled=true?`;
+    const question = role === 'reader' ? 'has the operator created the topic' : 'does the topic exist';
+    return `status ${status}: ${question}, and does the broker have webSocketServiceEnabled=true?`;
   }
   return `status ${status}`;
 }

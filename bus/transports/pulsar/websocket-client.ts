@@ -1,0 +1,38 @@
+import type { Clock } from '../../support/clock.ts';
+import type { PulsarClient } from './client.ts';
+import { textField } from './json.ts';
+import { positionOf } from './message-id.ts';
+import type { PulsarTarget } from './settings.ts';
+import { type LinkRequest, openLink } from './websocket-link.ts';
+import { openWebSocketProducer } from './websocket-producer.ts';
+
+export function webSocketClient(target: PulsarTarget, clock: Clock): PulsarClient {
+  return {
+    async subscribe({ topic, name, prefetch, onDelivery, onEnd }, signal): Promise<void> {
+      const link: LinkRequest = {
+        role: 'consumer',
+        topic,
+        subscription: name,
+        query: {
+          subscriptionType: 'Shared',
+          subscriptionInitialPosition: 'Earliest',
+          receiverQueueSize: String(prefetch),
+        },
+        onFrame(frame, send) {
+          const messageId = textField(frame, 'messageId');
+          return onDelivery({
+            payload: Buffer.from(textField(frame, 'payload'), 'base64'),
+            position: positionOf(Buffer.from(messageId, 'base64')),
+            publishTime: Date.parse(textField(frame, 'publishTime')),
+            ack: () => send({ messageId }),
+          });
+        },
+        onEnd,
+      };
+      await openLink(target, clock, link, signal);
+    },
+    openProducer: (topic, signal) => openWebSocketProducer(target, clock, topic, signal),
+    /** Each socket has closed with its signal. */
+    close: () => Promise.resolve(),
+  };
+}
