@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { duration, listOf, placement, requestMatch } from './common.ts';
+import { cidr, duration, listOf, placement, requestMatch } from './common.ts';
 
 const plugin = z.strictObject({
   name: z
@@ -16,6 +16,7 @@ export const pluginChainSpec = z.strictObject({
   ...placement,
   priority: z.int32().default(100).describe('Chains run in rising order, then by name.'),
   match: requestMatch.optional().describe('The requests that the chain covers, read as in a Deny rule. Omitted: all.'),
+  trustedProxies: listOf(cidr).optional().describe('The proxies whose X-Forwarded-For gives the source address.'),
   plugins: listOf(plugin, 64).describe('Run in list order. Responses unwind in reverse.'),
 });
 export type PluginChainSpec = z.infer<typeof pluginChainSpec>;

@@ -1,16 +1,11 @@
 import type { LabelSelector } from '../crds/common.ts';
 import { isKind } from '../crds/kinds.ts';
+import { type Chain, compileChain, inRunningOrder } from './chain.ts';
 import { type Labels, selects } from './labels.ts';
 import { type NamespaceState, PUBLISHED_FIELDS, type PublishedResource, resourceKey } from './namespace-state.ts';
 import { combinePolicies, compilePolicy, type Policy, type PolicySet } from './policy-set.ts';
 import { formatProblem } from './problem.ts';
-import { compileMatch, type Match } from './rules/match.ts';
 import { checkSpec, remainsOf, type ValidSpec } from './validate.ts';
-
-export interface Chain {
-  readonly id: string;
-  readonly match: Match;
-}
 
 export interface ResourceReport {
   kind: string;
@@ -80,7 +75,7 @@ export class NamespacePolicies {
     return {
       enforced: combinePolicies(policies.filter(({ audit }) => !audit)),
       audited: policies.some(({ audit }) => audit) ? { ...combinePolicies(policies), isTrial: true } : undefined,
-      chains: compiled.filter((each) => 'match' in each),
+      chains: inRunningOrder(compiled.filter((each) => 'match' in each)),
       reports: selecting.map(({ published: { kind, namespace, name, uid }, good, error }) => {
         return { kind, namespace, name, uid, generation: good?.generation, error };
       }),
@@ -92,9 +87,7 @@ export class NamespacePolicies {
     const outcome = validate(published);
     if (typeof outcome !== 'string') {
       const good = version(published.generation, outcome.spec.selector, () =>
-        outcome.kind === 'AccessPolicy'
-          ? compilePolicy(id, outcome.spec)
-          : { id, match: compileMatch(outcome.spec.match) },
+        outcome.kind === 'AccessPolicy' ? compilePolicy(id, outcome.spec) : compileChain(id, outcome.spec),
       );
       return { published, text, good, inForce: good, error: undefined };
     }

@@ -11,6 +11,7 @@ export const REFUSALS = {
   user_blocked: { status: 403, title: 'The user is blocked' },
   device_unhealthy: { status: 403, title: 'The device is not healthy' },
   request_timeout: { status: 408, title: 'The request came too slowly' },
+  body_too_large: { status: 413, title: 'The request body is too large' },
   rate_limited: { status: 429, title: 'There are too many requests' },
   headers_too_large: { status: 431, title: 'The request headers are too large' },
   internal_error: { status: 500, title: 'The request could not be judged' },

@@ -1,5 +1,6 @@
 import type { AccessPolicySpec, JwtProviderSpec, RuleSpec } from '../crds/access-policy.ts';
 import type { RequestMatch } from '../crds/common.ts';
+import type { PluginChainSpec } from '../crds/plugin-chain.ts';
 import { compileCondition } from './condition.ts';
 import { jwksProblem } from './jwks.ts';
 import type { FieldPath, Problem } from './problem.ts';
@@ -29,7 +30,11 @@ export function accessPolicyProblems(spec: AccessPolicySpec): Problem[] {
   ];
 }
 
-export function matchProblems(match: RequestMatch | undefined, at: FieldPath): Problem[] {
+export function pluginChainProblems({ match, trustedProxies }: PluginChainSpec): Problem[] {
+  return [...matchProblems(match, ['spec', 'match']), ...each(trustedProxies, ['spec', 'trustedProxies'], cidrMistake)];
+}
+
+function matchProblems(match: RequestMatch | undefined, at: FieldPath): Problem[] {
   return [
     ...each(match?.paths, [...at, 'paths'], pathMistake),
     ...each(match?.hosts, [...at, 'hosts'], hostMistake),

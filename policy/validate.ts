@@ -6,7 +6,7 @@ import { pluginChainSpec } from '../crds/plugin-chain.ts';
 import { isJsonObject } from './json.ts';
 import type { Problem } from './problem.ts';
 import { parseWith } from './schema-problems.ts';
-import { accessPolicyProblems, matchProblems } from './spec-problems.ts';
+import { accessPolicyProblems, pluginChainProblems } from './spec-problems.ts';
 
 export type ValidSpec = { [K in Kind]: { kind: K; spec: Specs[K] } }[Kind];
 
@@ -26,7 +26,7 @@ export interface CheckedResource {
   /** Undefined if the resource is invalid. */
   valid: ValidSpec | undefined;
   remains: Remains;
-  /** Why it is invalid, or why this version cannot carry out a valid one. */
+  /** Why it is invalid. */
   problems: Problem[];
 }
 
@@ -63,7 +63,6 @@ export function checkResource(object: unknown, options: CheckOptions): CheckedRe
     problems.push({ path: ['spec', 'namespaceSelector'], message });
   }
   const valid = problems.length === 0 ? checked.valid : undefined;
-  if (valid) problems.push(...unavailableFeatures(valid));
   return { kind, namespace, name, uid, generation, valid, remains: remainsOf(kind, fields.spec), problems };
 }
 
@@ -76,17 +75,11 @@ export function checkSpec(kind: Kind, spec: unknown): { valid?: ValidSpec; probl
   }
   const parsed = parseWith(pluginChainSpec, spec, ['spec']);
   if (parsed.problems) return { problems: parsed.problems };
-  const problems = matchProblems(parsed.value.match, ['spec', 'match']);
+  const problems = pluginChainProblems(parsed.value);
   return problems.length > 0 ? { problems } : { valid: { kind, spec: parsed.value }, problems };
 }
 
 export function remainsOf(kind: string, spec: unknown): Remains {
   const { selector, mode } = isJsonObject(spec) ? spec : { selector: undefined, mode: undefined };
   return { selector: labelSelector.safeParse(selector).data, audit: kind === 'AccessPolicy' && mode === 'Audit' };
-}
-
-function unavailableFeatures({ kind }: ValidSpec): Problem[] {
-  if (kind === 'AccessPolicy') return [];
-  const message = 'cannot be run by this version, so the routes that the chain matches answer 500 plugin_failed';
-  return [{ path: ['spec', 'plugins'], message }];
 }

@@ -4,6 +4,8 @@ import type { Metrics } from '../bus/support/metrics.ts';
 import type { GateObserver } from './gate/gate.ts';
 import { IAM_LOOKUPS, type IamAnswersOptions } from './iam/answers.ts';
 import { IAM_OUTCOMES } from './iam/client.ts';
+import type { Chains } from './plugins/chains.ts';
+import type { PluginCounts } from './plugins/instance.ts';
 import type { SidecarState, SidecarStateOptions } from './state.ts';
 
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
@@ -16,7 +18,7 @@ export interface SidecarObservers {
 }
 
 export function countSidecarWork(metrics: Metrics): SidecarObservers {
-  const requests = { allow: new Map([['ok', 0]]), deny: new Map([['denied', 0]]) };
+  const requests = { allow: new Map([['ok', 0]]), deny: new Map([['denied', 0]]), answer: new Map<string, number>() };
   metrics.counter('requests_total', 'Requests, by decision and refusal code.', ['decision', 'code'], () =>
     Object.entries(requests).flatMap(([decision, counts]) =>
       [...counts].map(([code, count]) => [{ decision, code }, count]),
@@ -73,4 +75,14 @@ export function gaugeSidecarState(metrics: Metrics, state: SidecarState): void {
   gauge('disk_copy_failing', '1 while the copy on disk cannot be kept.', () =>
     Number(Object.values(state.status().topics).some(({ diskCopy }) => diskCopy === 'failing')),
   );
+}
+
+export function countPluginWork(metrics: Metrics, chains: Chains): void {
+  const counter = (name: string, help: string, field: keyof PluginCounts): void =>
+    metrics.counter(name, help, ['plugin'], () =>
+      [...chains.counts].map(([plugin, counts]) => [{ plugin }, counts[field]]),
+    );
+  counter('plugin_calls_total', "Calls of a plugin's hooks.", 'calls');
+  counter('plugin_seconds_total', "Time from calling a plugin's hooks to their end.", 'seconds');
+  counter('plugin_failures_total', 'Hooks that threw, were late or gave something unusable.', 'failures');
 }

@@ -8,12 +8,15 @@ import { type Stoppable, startWithTeardown } from '../bus/support/teardown.ts';
 import type { Transport } from '../bus/transports/transport.ts';
 import type { Labels } from '../policy/labels.ts';
 import type { GateMode } from '../policy/pod-plan.ts';
+import type { ResourceReport } from '../policy/pod-policies.ts';
 import { adminApp, type SidecarStatus } from './admin.ts';
 import { Authenticator } from './auth/authenticator.ts';
 import { PolicyGate } from './gate/gate.ts';
 import { IamAnswers } from './iam/answers.ts';
 import type { PostJson } from './iam/post-json.ts';
-import { countSidecarWork, gaugeSidecarState } from './metrics.ts';
+import { countPluginWork, countSidecarWork, gaugeSidecarState } from './metrics.ts';
+import { Chains } from './plugins/chains.ts';
+import type { CreatePlugin } from './plugins/plugin.ts';
 import { AppChecks } from './pod/app-checks.ts';
 import { addKubeletRoutes } from './pod/kubelet-routes.ts';
 import type { PodSetting, Route } from './pod/routes.ts';
@@ -39,6 +42,7 @@ export interface SidecarOptions {
   startedAt?: number;
   fetchJson: FetchJson;
   postJson: PostJson;
+  createPlugin: CreatePlugin;
   clock: Clock;
   logger: Logger;
 }
@@ -72,12 +76,25 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     gaugeSidecarState(metrics, state);
 
     let draining = false;
-    const status = (): SidecarStatus => ({ version, mode, trustedKeys: keyring.ids(), draining, ...state.status() });
+    const chains = new Chains({ createPlugin: options.createPlugin, clock, logger });
+    teardown.add(() => chains.close());
+    countPluginWork(metrics, chains);
+    const status = (): SidecarStatus => {
+      const { resources, ...rest } = state.status();
+      return {
+        version,
+        mode,
+        trustedKeys: keyring.ids(),
+        draining,
+        ...rest,
+        resources: resources.map((each) => withPluginProblem(each, chains)),
+      };
+    };
     const admin = adminApp(metrics, status, clock);
     teardown.add(() => admin.close());
 
     const iam = new IamAnswers({ ...observers.iam, postJson: options.postJson, clock, logger });
-    const gate = new PolicyGate({ mode, state, authenticator, iam, observer: observers.gate, clock, logger });
+    const gate = new PolicyGate({ mode, chains, state, authenticator, iam, observer: observers.gate, clock, logger });
     metrics.gauge('connections_watched', 'Open connections that are watched.', [], () => [[{}, gate.watched]]);
     const proxies: RunningProxy[] = [];
     teardown.add(() => {
@@ -104,4 +121,10 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
       relabel: (labels: Labels) => state.relabel(labels),
     };
   });
+}
+
+/** A chain whose plugin cannot serve is not in force, and the operator's status should say so. */
+function withPluginProblem(report: ResourceReport, chains: Chains): ResourceReport {
+  const error = report.kind === 'PluginChain' ? chains.problemOf(`${report.namespace}/${report.name}`) : undefined;
+  return error === undefined ? report : { ...report, generation: undefined, error };
 }

@@ -45,6 +45,10 @@ export class SidecarState implements GateState {
     return this.#replica.ready ? this.#pod : undefined;
   }
 
+  get latest(): PodPolicies | undefined {
+    return this.#pod;
+  }
+
   get events(): EventState {
     return this.#replica.events;
   }

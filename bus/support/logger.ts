@@ -20,3 +20,12 @@ export function describeError(error: unknown): string {
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
+
+/** Adds the same fields to each line. */
+export function withFields(logger: Logger, common: Record<string, unknown>): Logger {
+  const at =
+    (level: keyof Logger): LogMethod =>
+    (fields, message) =>
+      logger[level]({ ...common, ...fields }, message);
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+}

@@ -2,6 +2,7 @@ import { fetchJson } from '../../bus/issuer-keys/key-source.ts';
 import { systemClock } from '../../bus/support/clock.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import { postJson } from '../../sidecar/iam/post-json.ts';
+import { createPlugin } from '../../sidecar/plugins/catalog.ts';
 import { type PodSetting, podRoutes, type Route } from '../../sidecar/pod/routes.ts';
 import { DEFAULT_LIMITS } from '../../sidecar/proxy/limits.ts';
 import { type Sidecar, type SidecarOptions, startSidecar } from '../../sidecar/sidecar.ts';
@@ -31,6 +32,7 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown, 
     version: packageVersion(),
     fetchJson,
     postJson,
+    createPlugin,
     clock: systemClock,
   });
   teardown.add(() => sidecar.stop());

@@ -1,5 +1,5 @@
 import type { Clock } from '../../bus/support/clock.ts';
-import type { Logger } from '../../bus/support/logger.ts';
+import { type Logger, withFields } from '../../bus/support/logger.ts';
 import type { Metrics } from '../../bus/support/metrics.ts';
 import type { EventLog } from '../api/event-log.ts';
 import { OUTCOMES, type Outcome, type Source, type SourceContext, type SourceStatus } from './source.ts';
@@ -42,7 +42,7 @@ export class SourceSet {
         counts[outcome] += by;
       },
       clock,
-      logger: naming(name, logger),
+      logger: withFields(logger, { source: name }),
     });
     this.#running.push({ name, kind, counts, source });
     return source;
@@ -70,12 +70,4 @@ export class SourceSet {
       ),
     );
   }
-}
-
-function naming(source: string, logger: Logger): Logger {
-  const at =
-    (level: keyof Logger): Logger['info'] =>
-    (fields, message) =>
-      logger[level]({ source, ...fields }, message);
-  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }

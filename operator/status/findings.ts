@@ -10,7 +10,6 @@ const MAX_PODS_NAMED = 3;
 /** The reasons that need a person, as opposed to time. */
 export const TROUBLE: ReadonlySet<string> = new Set([
   'Invalid',
-  'Unsupported',
   'NoPodsSelected',
   'PodsWithoutSidecar',
   'SidecarRefused',
@@ -22,7 +21,6 @@ const fails = (reason: string, message: string): Finding => ({ status: 'False', 
 export function acceptance({ resource, good }: ModelEntry): Finding {
   if (resource.problems.length === 0) return holds('Valid', 'The spec is valid.');
   const problems = resource.problems.map(formatProblem).join('; ');
-  if (resource.valid) return fails('Unsupported', problems);
   if (good) return fails('Invalid', `Generation ${good.generation} stays in force. ${problems}`);
   const consequence = resource.remains.audit
     ? 'Nothing is audited'
@@ -41,7 +39,7 @@ export function readiness({ good }: ModelEntry, rollout: Rollout, published: boo
   if (sidecars + pending + ungated.length === 0) return fails('NoPodsSelected', 'It selects no pod.');
   const [refusal] = refusing;
   if (refusal)
-    return fails('SidecarRefused', `The sidecar of ${refusal.pod} cannot read this generation: ${refusal.error}`);
+    return fails('SidecarRefused', `The sidecar of ${refusal.pod} cannot carry out this generation: ${refusal.error}`);
   const count = `${enforcing} of ${sidecars} sidecars enforce this generation.`;
   if (lagging.length > 0)
     return published ? fails('RollingOut', `${count} Waiting for ${some(lagging)}.`) : publication(false);

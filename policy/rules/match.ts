@@ -49,9 +49,9 @@ export function matchesApartFromPath(
 }
 
 /** The whole match, read as in a Deny rule. */
-export function matchesInAnyReading(match: Match, request: Request): boolean {
+export function matchesInAnyReading(match: Match, request: Request, trustedProxies: readonly Network[]): boolean {
   return (
-    matchesApartFromPath(match, request, [], true) &&
+    matchesApartFromPath(match, request, trustedProxies, true) &&
     request.path.denyReadings.some(({ segments }) => match.patterns.some((each) => matchesPath(each, segments, true)))
   );
 }

@@ -30,12 +30,33 @@ export interface Permit {
   isReserved(name: string): boolean;
   /** The gate's own note of why. Undefined where audit mode waived a refusal. */
   readonly ruling: Ruling | undefined;
+  /** Set if plugins run on this route. */
+  readonly hooks?: ResponseHooks;
+}
+
+export interface ResponseHead {
+  readonly kind?: undefined;
+  readonly status: number;
+  readonly headers: RawHeaders;
+}
+
+/** What a permitted request's response must pass before it is sent. One of the first two is called, once at most. */
+export interface ResponseHooks {
+  /** An upload that grows beyond this is refused with `body_too_large`. */
+  readonly maxBodyBytes: number | undefined;
+  /** For the app's head. A Refusal takes the place of its whole response. Never throws or rejects. */
+  onResponse(head: ResponseHead): ResponseHead | Refusal | Promise<ResponseHead | Refusal>;
+  /** For a refusal that takes the app's place. Never throws or rejects. */
+  onRefusal(refusal: Refusal): Refusal | Promise<Refusal>;
+  /** `record` calls this. A transport does only for a permit that it drops unrecorded. */
+  onDone(): void;
 }
 
 /** A whole answer, given in the app's place. The transport adds the framing headers. */
 export interface Refusal {
   readonly kind: 'refusal';
-  readonly code: RefusalCode;
+  /** `answered`: a plugin's own answer, of any status. */
+  readonly code: RefusalCode | 'answered';
   readonly status: number;
   readonly headers: RawHeaders;
   readonly body: Buffer;

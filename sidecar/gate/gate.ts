@@ -1,23 +1,27 @@
 import type { Cancel } from '../../bus/support/clock.ts';
 import { describeError, type Logger } from '../../bus/support/logger.ts';
 import { throttled } from '../../bus/support/throttled-logger.ts';
-import type { Refused } from '../../policy/decide.ts';
+import type { Allowed, Refused } from '../../policy/decide.ts';
 import type { GateMode } from '../../policy/pod-plan.ts';
+import type { PodPolicies } from '../../policy/pod-policies.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
 import { Request } from '../../policy/request/request.ts';
-import { matchesInAnyReading } from '../../policy/rules/match.ts';
+import { objectionTo } from '../open/objection.ts';
 import { OpenConnections } from '../open/open-connections.ts';
+import { ChainRun } from '../plugins/chain-run.ts';
+import type { Chains } from '../plugins/chains.ts';
+import { HeaderList } from '../plugins/header-list.ts';
 import { Auditor } from './auditor.ts';
 import type { Gate, InboundRequest, Permit, Refusal, Verdict } from './contract.ts';
 import { decisionFields, requestFields } from './decision-log.ts';
 import { Judge, type JudgeOptions, type Ruling } from './judge.ts';
-import { auditPermitFor, permitFor } from './permit.ts';
+import { auditPermitFor, permitFor, withoutFailed, withoutForged } from './permit.ts';
 import { refusalFor } from './refusals.ts';
 
 const LOG_LINES_PER_SECOND = 100;
 
 export interface GateObserver {
-  onRequest(decision: 'allow' | 'deny', code: RefusalCode | 'ok', seconds: number): void;
+  onRequest(decision: 'allow' | 'deny' | 'answer', code: Refusal['code'] | 'ok', seconds: number): void;
   /** Enforcing the Audit policies would have ended otherwise. */
   onAudit(code: RefusalCode | 'ok'): void;
   /** In audit mode, a request was let through in place of this refusal. */
@@ -27,6 +31,7 @@ export interface GateObserver {
 
 export interface GateOptions extends JudgeOptions {
   mode: GateMode;
+  chains: Chains;
   observer: GateObserver;
   logger: Logger;
 }
@@ -46,7 +51,13 @@ export class PolicyGate implements Gate {
     this.#auditor = new Auditor(options, this.#log, (code) => observer.onAudit(code));
     const onKept = (ruling: Ruling): void => this.#auditor.auditOpen(ruling);
     this.#open = new OpenConnections({ judge: this.#judge, state, clock, onKept });
-    state.onPolicies(() => this.#open.reviewAll());
+    // Audit mode lets everything through, so it runs no plugin.
+    const useChains = (): void => options.chains.use(options.mode === 'audit' ? [] : (state.latest?.chains ?? []));
+    useChains();
+    state.onPolicies(() => {
+      useChains();
+      this.#open.reviewAll();
+    });
     state.events.onMention((mention) => {
       iam.drop(mention);
       this.#open.onMention(mention);
@@ -95,24 +106,55 @@ export class PolicyGate implements Gate {
   }
 
   record(verdict: Verdict, seconds: number, failure?: Refusal): void {
-    if (verdict.kind === 'permit') this.#options.observer.onRequest('allow', failure?.code ?? 'ok', seconds);
-    else this.#options.observer.onRequest('deny', verdict.code, seconds);
+    const { observer } = this.#options;
+    if (verdict.kind === 'refusal')
+      return observer.onRequest(verdict.code === 'answered' ? 'answer' : 'deny', verdict.code, seconds);
+    observer.onRequest('allow', failure?.code ?? 'ok', seconds);
+    verdict.hooks?.onDone();
   }
 
   #verdictOn(request: Request): Verdict | Promise<Verdict> {
     const { policies } = this.#options.state;
     if (!policies) return this.#deny(request.head, refused('not_ready', 'the log has not been read yet'));
-    const ruling = this.#judge.rule(request, policies);
-    return ruling instanceof Promise ? ruling.then((settled) => this.#conclude(settled)) : this.#conclude(ruling);
+    const plan = this.#options.chains.planFor(request);
+    if (!plan) return this.#decide(request, policies, undefined);
+    const run = new ChainRun(plan, request, withoutForged(request, policies.enforced), this.#log);
+    const answer = run.beforeAuth();
+    if (!(answer instanceof Promise)) return answer ?? this.#decide(request, policies, run);
+    return answer.then((settled) => settled ?? this.#decide(request, this.#options.state.policies ?? policies, run));
   }
 
-  #conclude(ruling: Ruling): Verdict {
-    const { policies, request, decision } = ruling;
+  #decide(request: Request, policies: PodPolicies, run: ChainRun | undefined): Verdict | Promise<Verdict> {
+    const ruling = this.#judge.rule(request, policies);
+    return ruling instanceof Promise
+      ? ruling.then((settled) => this.#conclude(settled, run))
+      : this.#conclude(ruling, run);
+  }
+
+  #conclude(ruling: Ruling, run: ChainRun | undefined): Verdict | Promise<Verdict> {
+    const { request, decision } = ruling;
     this.#auditor.auditNew(ruling);
-    if (!decision.allowed) return this.#deny(request.head, decision);
-    const chain = policies.chains.find(({ match }) => matchesInAnyReading(match, request));
-    if (chain) return this.#deny(request.head, refused('plugin_failed', `the plugins of ${chain.id} are missing`));
-    return permitFor(decision, ruling);
+    if (!decision.allowed) return this.#denyThrough(run, request, decision);
+    if (!run) return permitFor(decision, ruling);
+
+    const { headers, query } = withoutFailed({ headers: run.headers.raw, query: run.query }, decision);
+    if (decision.dropped.length > 0) Object.assign(run, { headers: new HeaderList(headers), query });
+    run.caller = decision.caller;
+    const answer = run.afterAuth();
+    if (!(answer instanceof Promise)) return answer ?? permitFor(decision, ruling, run);
+    return answer.then((settled) => settled ?? this.#permitIfStillAllowed(decision, ruling, run));
+  }
+
+  /** An event or a policy may have come while a plugin was waiting. */
+  async #permitIfStillAllowed(decision: Allowed, ruling: Ruling, run: ChainRun): Promise<Verdict> {
+    const fresh = this.#judge.isCurrent(ruling) ? ruling : await this.#judge.refresh(ruling);
+    const objection = objectionTo(fresh, decision.caller?.identity);
+    return objection ? this.#denyThrough(run, ruling.request, objection) : permitFor(decision, ruling, run);
+  }
+
+  #denyThrough(run: ChainRun | undefined, request: Request, decision: Refused): Verdict | Promise<Verdict> {
+    const verdict = this.#deny(request.head, decision);
+    return run && verdict.kind === 'refusal' ? run.onRefusal(verdict) : verdict;
   }
 
   #deny(inbound: InboundRequest, decision: Refused): Verdict {

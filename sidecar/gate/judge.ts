@@ -17,6 +17,8 @@ const NONE: readonly never[] = [];
 export interface GateState {
   /** Undefined until the sidecar is ready. */
   readonly policies: PodPolicies | undefined;
+  /** The same, but also before it is ready, so that plugins can load meanwhile. */
+  readonly latest: PodPolicies | undefined;
   readonly events: EventState;
   readonly ageMs: number;
   /** The listener runs whenever `policies` has been replaced. */

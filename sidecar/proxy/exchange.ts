@@ -1,10 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { Cancel } from '../../bus/support/clock.ts';
 import { describeError } from '../../bus/support/logger.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
-import type { Permit, Refusal, Verdict } from '../gate/contract.ts';
+import type { Permit, Refusal, ResponseHooks, Verdict } from '../gate/contract.ts';
 import { BodyRelay, type BodyStream, type RelayObserver } from './body-relay.ts';
 import type { AnswerHead, Call, CallObserver } from './call.ts';
 import type { ProxyContext } from './context.ts';
@@ -26,7 +26,7 @@ export interface Caller {
   onExchangeDone(): void;
 }
 
-type Phase = 'queued' | 'judging' | 'calling' | 'answering' | 'tunnelling' | 'over';
+type Phase = 'queued' | 'judging' | 'calling' | 'shaping' | 'answering' | 'tunnelling' | 'over';
 
 /** One request, from its head to the last byte of its response. `cut` ends both of its sides. */
 export class Exchange implements CallObserver, RelayObserver {
@@ -45,6 +45,10 @@ export class Exchange implements CallObserver, RelayObserver {
   #unwatched: Permit | undefined;
   #stopWatching: Cancel | undefined;
   #isRefused = false;
+  /** The plugins have had their one response. */
+  #isShaped = false;
+  /** A connection that the app has switched, while plugins have its head. */
+  #heldApp: Socket | undefined;
   #call: Call | undefined;
   #upload: BodyRelay | undefined;
   #tunnel: Tunnel | undefined;
@@ -103,6 +107,7 @@ export class Exchange implements CallObserver, RelayObserver {
     this.#recordPermit();
     this.#upload?.stop();
     this.#call?.abort();
+    this.#heldApp?.destroy();
     if (needsReset && socket.writable) socket.resetAndDestroy();
     else socket.destroy();
     this.#tunnel?.releaseApp(this.#context.limits.lingerMs);
@@ -141,6 +146,41 @@ export class Exchange implements CallObserver, RelayObserver {
 
   onAnswer(answer: AnswerHead, body: Buffer | BodyStream): void {
     if (this.#phase !== 'calling') return;
+    if (this.#unrecorded?.hooks)
+      this.#shapeAnswer(answer, this.#unrecorded.hooks, (shaped) => this.#relayAnswer(shaped, body));
+    else this.#relayAnswer(answer, body);
+  }
+
+  onSwitched(answer: AnswerHead, app: Socket): void {
+    const hooks = this.#unrecorded?.hooks;
+    if (!hooks) return this.#openTunnel(answer, app);
+    this.#heldApp = app;
+    this.#shapeAnswer(answer, hooks, (shaped) => this.#openTunnel(shaped, app));
+  }
+
+  /** The app's body waits unread while plugins have its head. */
+  #shapeAnswer(answer: AnswerHead, hooks: ResponseHooks, relay: (shaped: AnswerHead) => void): void {
+    const { statusCode = 0, statusMessage, rawHeaders } = answer;
+    this.#whenShaped(hooks.onResponse({ status: statusCode, headers: rawHeaders }), (shaped) => {
+      if (shaped.kind === 'refusal') return this.#sendRefusal(shaped);
+      const { status, headers } = shaped;
+      this.#phase = 'calling';
+      this.#isShaped = true;
+      relay({
+        statusCode: status,
+        statusMessage: status === statusCode ? statusMessage : STATUS_CODES[status],
+        rawHeaders: headers,
+      });
+    });
+  }
+
+  #whenShaped<Shaped>(outcome: Shaped | Promise<Shaped>, send: (shaped: Shaped) => void): void {
+    if (!(outcome instanceof Promise)) return send(outcome);
+    this.#enter('shaping');
+    void outcome.then((shaped) => this.#phase === 'shaping' && send(shaped));
+  }
+
+  #relayAnswer(answer: AnswerHead, body: Buffer | BodyStream): void {
     if (!Buffer.isBuffer(body) && !body.complete) this.#watch();
     if (!this.mayRelay()) return;
     if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;
@@ -157,7 +197,8 @@ export class Exchange implements CallObserver, RelayObserver {
     new BodyRelay(body, this.#response, this);
   }
 
-  onSwitched(answer: AnswerHead, app: Socket): void {
+  #openTunnel(answer: AnswerHead, app: Socket): void {
+    this.#heldApp = undefined;
     this.#enter('tunnelling');
     // It holds the permit, and so would keep that day's policies in memory for as long as the tunnel lasts.
     this.#call = undefined;
@@ -223,6 +264,7 @@ export class Exchange implements CallObserver, RelayObserver {
     if (this.#phase !== 'judging') {
       // With no response begun, the caller left while the gate was deciding, and nothing is recorded yet.
       if (!this.#response.headersSent) this.#record(verdict);
+      else if (verdict.kind === 'permit') verdict.hooks?.onDone();
     } else if (verdict.kind === 'permit') {
       this.#forward(verdict);
     } else {
@@ -277,8 +319,21 @@ export class Exchange implements CallObserver, RelayObserver {
     }
     const call = new UpstreamCall(context, head, this);
     this.#call = call;
-    if (shape.hasBody)
-      this.#upload = new BodyRelay(this.request, call.outbound, this, (name) => permit.isReserved(name));
+    if (!shape.hasBody) return;
+    if (permit.hooks?.maxBodyBytes !== undefined) this.#limitUpload(permit.hooks.maxBodyBytes);
+    this.#upload = new BodyRelay(this.request, call.outbound, this, (name) => permit.isReserved(name));
+  }
+
+  /** It hears of each chunk before the relay does, so the app gets none that is over the limit. */
+  #limitUpload(maxBytes: number): void {
+    let bytes = 0;
+    this.request.on('data', (chunk: Buffer) => {
+      bytes += chunk.length;
+      if (bytes <= maxBytes || !this.#upload) return;
+      this.#upload.stop();
+      this.#upload = undefined;
+      this.rejectMalformed('body_too_large', `the body is over ${maxBytes} bytes`);
+    });
   }
 
   /** Answers in the app's place while that is still possible. */
@@ -289,6 +344,16 @@ export class Exchange implements CallObserver, RelayObserver {
   }
 
   #refuse(refusal: Refusal): void {
+    const hooks = this.#isShaped ? undefined : this.#unrecorded?.hooks;
+    if (!hooks) return this.#sendRefusal(refusal);
+    this.#unwatch();
+    this.#upload?.stop();
+    this.#whenShaped(hooks.onRefusal(refusal), (shaped) => this.#sendRefusal(shaped));
+  }
+
+  #sendRefusal(refusal: Refusal): void {
+    this.#call?.abort();
+    this.#heldApp?.destroy();
     this.#unwatch();
     this.#enter('answering');
     if (this.#caller.wantsToClose) this.#response.shouldKeepAlive = false;

@@ -42,6 +42,7 @@ export function writeAnswerHead(response: ServerResponse, answer: AnswerHead): v
 }
 
 function framed(refusal: Refusal): string[] {
+  if (refusal.status === 204 || refusal.status === 304) return [...refusal.headers];
   return [...refusal.headers, 'Content-Length', String(refusal.body.length)];
 }
 

@@ -220,6 +220,15 @@ spec:
                         maxLength: 64
                       nullable: true
                   nullable: true
+                trustedProxies:
+                  description: The proxies whose X-Forwarded-For gives the source address.
+                  type: array
+                  minItems: 1
+                  maxItems: 1000
+                  items:
+                    type: string
+                    maxLength: 64
+                  nullable: true
                 plugins:
                   description: Run in list order. Responses unwind in reverse.
                   type: array

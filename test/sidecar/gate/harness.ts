@@ -5,6 +5,7 @@ import { NamespacePolicies } from '../../../policy/pod-policies.ts';
 import { Authenticator } from '../../../sidecar/auth/authenticator.ts';
 import { PolicyGate } from '../../../sidecar/gate/gate.ts';
 import { IamAnswers } from '../../../sidecar/iam/answers.ts';
+import { Chains } from '../../../sidecar/plugins/chains.ts';
 import { manualClock } from '../../support/clock.ts';
 import { testIssuer } from '../../support/issuer.ts';
 import { recordingLogger } from '../../support/logger.ts';
@@ -36,6 +37,14 @@ export function policy(rules, spec = {}, resource = {}) {
   };
 }
 
+export const chain = (plugins, spec = {}, resource = {}) => ({
+  kind: 'PluginChain',
+  namespace: 'shop',
+  name: 'chain',
+  spec: { plugins, ...spec },
+  ...resource,
+});
+
 export const clusterPolicy = (rules, spec = {}) =>
   policy(rules, { namespaceSelector: {}, ...spec }, { namespace: 'portcullis' });
 
@@ -44,7 +53,15 @@ const unreachable = () => Promise.reject(new Error('the issuer is down'));
 /** The real gate and authenticator on a pod labelled app=orders. A resource that is invalid by mistake fails the test. */
 export function gateWith(
   resources,
-  { fetchJson = unreachable, postJson = unreachable, mayBeInvalid = false, now = NOW, mode = 'enforce', keyring } = {},
+  {
+    fetchJson = unreachable,
+    postJson = unreachable,
+    mayBeInvalid = false,
+    now = NOW,
+    mode = 'enforce',
+    keyring,
+    createPlugin,
+  } = {},
 ) {
   const clock = manualClock(now);
   const logger = recordingLogger();
@@ -67,12 +84,14 @@ export function gateWith(
     onCall: (outcome) => counted.iamCalls.push(outcome),
     onLookup: (result) => counted.iamLookups.push(result),
   });
-  const gate = new PolicyGate({ mode, state, authenticator, iam: answers, observer, clock, logger });
+  const chains = new Chains({ createPlugin, clock, logger });
+  onTestFinished(() => chains.close());
+  const gate = new PolicyGate({ mode, chains, state, authenticator, iam: answers, observer, clock, logger });
 
   function publish(published) {
     const named = published.map((resource, at) => ({ name: `policy-${at}`, ...resource }));
     namespace.update(JSON.parse(JSON.stringify({ resources: named })));
-    state.policies = namespace.forPod(new Map([['app', 'orders']]));
+    state.latest = state.policies = namespace.forPod(new Map([['app', 'orders']]));
     if (!mayBeInvalid) expect(state.policies.reports.flatMap(({ error }) => error ?? [])).toEqual([]);
     authenticator.use((state.policies.audited ?? state.policies.enforced).providers.jwt);
     for (const listener of listeners) listener();
@@ -110,5 +129,5 @@ export function gateWith(
   }
 
   if (resources) publish([resources].flat());
-  return { gate, state, clock, log: logger.lines, counted, publish, judge, code, forwarded, post };
+  return { gate, chains, state, clock, log: logger.lines, counted, publish, judge, code, forwarded, post };
 }

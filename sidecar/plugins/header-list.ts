@@ -1,0 +1,80 @@
+import type { RawHeaders } from '../gate/contract.ts';
+
+const TOKEN = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
+const VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
+
+/** Where a message ends, and what happens to its connection, is the transport's to say. Edits of these do nothing. */
+export const FRAMING_HEADERS: ReadonlySet<string> = new Set([
+  'content-length',
+  'transfer-encoding',
+  'connection',
+  'keep-alive',
+  'upgrade',
+  'trailer',
+  'te',
+]);
+
+/** Headers that plugins can edit, which keep their order and spelling. Names are given in lower case. */
+export class HeaderList {
+  #raw: RawHeaders;
+  /** The same array, once it is our own copy. */
+  #own: string[] | undefined;
+
+  constructor(raw: RawHeaders) {
+    this.#raw = raw;
+  }
+
+  get raw(): RawHeaders {
+    return this.#raw;
+  }
+
+  /** Repeats are joined with commas. */
+  get(name: string): string | undefined {
+    let joined: string | undefined;
+    for (let at = this.#find(name, 0); at >= 0; at = this.#find(name, at + 2)) {
+      joined = joined === undefined ? this.#raw[at + 1] : `${joined}, ${this.#raw[at + 1]}`;
+    }
+    return joined;
+  }
+
+  set(name: string, value: string): void {
+    this.remove(name);
+    this.append(name, value);
+  }
+
+  /** Adds a line of its own. Throws if it could not be written as HTTP. */
+  append(name: string, value: string): void {
+    if (!TOKEN.test(name)) throw new TypeError('a header name holds a character that HTTP does not allow');
+    if (!VALUE.test(value)) throw new TypeError(`the header ${name} holds a character that HTTP does not allow`);
+    if (!FRAMING_HEADERS.has(name)) this.#edit().push(name, value);
+  }
+
+  remove(name: string): void {
+    for (let at = this.#find(name, 0); at >= 0 && !FRAMING_HEADERS.has(name); at = this.#find(name, at))
+      this.#edit().splice(at, 2);
+  }
+
+  #find(name: string, from: number): number {
+    const raw = this.#raw;
+    for (let at = from; at < raw.length; at += 2) {
+      const found = raw[at] ?? '';
+      if (found.length === name.length && (found === name || found.toLowerCase() === name)) return at;
+    }
+    return -1;
+  }
+
+  #edit(): string[] {
+    this.#own ??= [...this.#raw];
+    this.#raw = this.#own;
+    return this.#own;
+  }
+}
+
+/** `headers` with each name in `overrides` replaced. A name that is repeated there keeps all its lines. */
+export function overridden(headers: RawHeaders, overrides: RawHeaders): HeaderList {
+  const list = new HeaderList(headers);
+  for (let at = 0; at < overrides.length; at += 2) list.remove(overrides[at]?.toLowerCase() ?? '');
+  for (let at = 0; at < overrides.length; at += 2)
+    list.append(overrides[at]?.toLowerCase() ?? '', overrides[at + 1] ?? '');
+  return list;
+}
