@@ -6,9 +6,9 @@ const BUILD_TIMEOUT_MS = 40 * 60_000;
 
 /**
  * Builds `packages` (binary name to Go package) into `binDirectory`, in a module that `writeModule(folder)` sets up.
- * `stamps` are the values of Go variables, by their full names.
+ * `stamps` are the values of Go variables, by their full names. `flags` are more arguments for `go build`.
  */
-export async function buildGo({ binDirectory, packages, stamps, writeModule }) {
+export async function buildGo({ binDirectory, packages, stamps, writeModule, flags = [] }) {
   console.error(`Building ${Object.keys(packages).join(', ')} into ${binDirectory}`);
   await mkdir(binDirectory, { recursive: true });
   const folder = await mkdtemp(join(binDirectory, 'build-'));
@@ -16,7 +16,7 @@ export async function buildGo({ binDirectory, packages, stamps, writeModule }) {
     await writeModule(folder);
     const linkFlags = ['-s -w', ...Object.entries(stamps).map(([name, value]) => `-X ${name}=${value}`)].join(' ');
     for (const [name, path] of Object.entries(packages)) {
-      await go(folder, ['build', '-mod=mod', '-buildvcs=false', '-ldflags', linkFlags, '-o', name, path]);
+      await go(folder, ['build', '-mod=mod', '-buildvcs=false', ...flags, '-ldflags', linkFlags, '-o', name, path]);
       // Only a finished binary gets its name, so an interrupted or concurrent build does no harm.
       await rename(join(folder, name), join(binDirectory, name));
     }

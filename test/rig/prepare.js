@@ -3,8 +3,10 @@ import { activeMqMissing, prepareActiveMq } from './activemq.js';
 import { clusterMissing } from './cluster.js';
 import { helmMissing, prepareHelm } from './helm.js';
 import { kubernetesMissing, prepareKubernetes, WHOLE_NODE } from './kubernetes-binaries.js';
+import { opaMissing, prepareOpa } from './opa.js';
 import { preparePulsar, pulsarMissing } from './pulsar.js';
 import { preparePython, pythonMissing } from './python.js';
+import { redisMissing } from './redis.js';
 
 async function prepare(name, missingReason, fetchOrBuild) {
   if (missingReason) return console.log(`${name} is not available: ${missingReason}`);
@@ -22,6 +24,7 @@ async function prepareGoPrograms() {
   await prepare('The API server', kubernetesMissing(), prepareKubernetes);
   await prepare('The node', clusterMissing(), () => prepareKubernetes(WHOLE_NODE));
   await prepare('Helm', helmMissing(), prepareHelm);
+  await prepare('OPA', opaMissing(), prepareOpa);
 }
 
 /** In turn, since they share Maven's repository. */
@@ -34,4 +37,5 @@ await Promise.all([
   prepareGoPrograms(),
   prepareBrokers(),
   prepare("Python's Pulsar client", pythonMissing(), preparePython),
+  prepare('Redis', redisMissing(), () => {}),
 ]);

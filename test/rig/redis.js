@@ -1,0 +1,43 @@
+import { tmpdir } from 'node:os';
+import { findOnPath, freePort, runOrThrow, startProcess, waitFor } from './support.js';
+
+/** Why Redis cannot run on this machine, or undefined if it can. */
+export function redisMissing() {
+  return findOnPath('redis-server') && findOnPath('redis-cli')
+    ? undefined
+    : 'found no redis-server and redis-cli on PATH';
+}
+
+/** Starts a Redis that stores nothing, on a free port. */
+export async function startRedis({ password } = {}) {
+  const port = String(await freePort());
+  const env = { ...process.env, ...(password && { REDISCLI_AUTH: password }) };
+  let server;
+  const redis = {
+    url: `redis://127.0.0.1:${port}`,
+    command: async (...words) =>
+      (await runOrThrow('redis-cli', ['-h', '127.0.0.1', '-p', port, ...words], { env })).trim(),
+
+    /** Starts it again after `stop`, on the same port and empty. */
+    async start() {
+      const args = [
+        '--bind',
+        '127.0.0.1',
+        '--port',
+        port,
+        '--save',
+        '',
+        ...(password ? ['--requirepass', password] : []),
+      ];
+      server = startProcess('redis-server', args, { cwd: tmpdir() });
+      await waitFor('Redis to start', () => server.output().includes('Ready to accept'), { child: server });
+    },
+
+    /** Its connections stay open, and it answers nothing until `thaw`. */
+    freeze: () => server.signal('SIGSTOP'),
+    thaw: () => server.signal('SIGCONT'),
+    stop: () => server.kill(),
+  };
+  await redis.start();
+  return redis;
+}
