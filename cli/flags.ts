@@ -68,6 +68,8 @@ export interface GateFlags {
   admin: HostPort;
   namespace: string;
   labels: Labels;
+  plugins?: string;
+  pluginMemory?: number;
   maxHeaderBytes?: number;
   maxConnections?: number;
   headTimeout?: number;
@@ -95,6 +97,8 @@ export function addGateFlags(command: Command, upstream: Option = upstreamFlag()
         .argParser(parseLabels)
         .default(new Map(), 'none'),
     )
+    .option('--plugins <dir>', "a folder of the team's own plugins", parseText)
+    .option('--plugin-memory <MiB>', 'what each of those may use (default: 128)', parseCount)
     .option('--max-header-bytes <bytes>', "the size of a request's or response's head (default: 65536)", parseCount)
     .option('--max-connections <count>', "callers' connections (default: 16384)", parseCount)
     .option('--head-timeout <duration>', "for a request's head to arrive (default: 10s)", parseTimeout)

@@ -4,6 +4,7 @@ import { build } from 'esbuild';
 
 /** As deep as in a checkout, because the code finds package.json from its own place. */
 export const ENTRY = '/app/dist/cli/main.js';
+const PLUGIN_HOST = 'sidecar/plugins/own/host';
 
 /** The Kubernetes client loads `punycode`. Outside node_modules, Node would warn of that among the JSON log lines. */
 const SHEBANG = '#!/usr/local/bin/node --disable-warning=DEP0040';
@@ -29,6 +30,7 @@ export async function bundle(checkout, root) {
     metafile: true,
     logLevel: 'warning',
   });
+  await bundlePluginHost(checkout, root);
   writeFileSync(entry, `${SHEBANG}\n${readFileSync(entry, 'utf8')}`);
   chmodSync(entry, 0o755);
 
@@ -39,4 +41,18 @@ export async function bundle(checkout, root) {
     (path) => path.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? [],
   );
   return [...new Set(folders)].map((folder) => join(checkout, folder));
+}
+
+/** What runs a team's own plugin: a process and its threads, each started from a file. They use no package. */
+function bundlePluginHost(checkout, root) {
+  return build({
+    absWorkingDir: checkout,
+    entryPoints: ['main', 'watchdog', 'loader'].map((name) => `${PLUGIN_HOST}/${name}.ts`),
+    outdir: join(root, 'app', 'dist', PLUGIN_HOST),
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node24',
+    logLevel: 'warning',
+  });
 }

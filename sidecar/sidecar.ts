@@ -79,6 +79,13 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     const chains = new Chains({ createPlugin: options.createPlugin, clock, logger });
     teardown.add(() => chains.close());
     countPluginWork(metrics, chains);
+    // The first requests must not spend their deadlines on a plugin's start. A later one takes no pod out of service.
+    let hasStarted = false;
+    const isReady = (): boolean => {
+      if (state.policies === undefined) return false;
+      hasStarted ||= !chains.isStarting;
+      return hasStarted;
+    };
     const status = (): SidecarStatus => {
       const { resources, ...rest } = state.status();
       return {
@@ -87,6 +94,7 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
         trustedKeys: keyring.ids(),
         draining,
         ...rest,
+        ready: isReady(),
         resources: resources.map((each) => withPluginProblem(each, chains)),
       };
     };
@@ -117,7 +125,7 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     return {
       addresses: proxies.map(({ address }) => address),
       adminAddress: await listenBounded(admin, options.admin),
-      isReady: () => state.policies !== undefined,
+      isReady,
       relabel: (labels: Labels) => state.relabel(labels),
     };
   });

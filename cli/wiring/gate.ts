@@ -2,11 +2,12 @@ import { fetchJson } from '../../bus/issuer-keys/key-source.ts';
 import { systemClock } from '../../bus/support/clock.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import { postJson } from '../../sidecar/iam/post-json.ts';
-import { createPlugin } from '../../sidecar/plugins/catalog.ts';
+import { pluginCatalog } from '../../sidecar/plugins/catalog.ts';
 import { type PodSetting, podRoutes, type Route } from '../../sidecar/pod/routes.ts';
 import { DEFAULT_LIMITS } from '../../sidecar/proxy/limits.ts';
 import { type Sidecar, type SidecarOptions, startSidecar } from '../../sidecar/sidecar.ts';
 import type { GateFlags } from '../flags.ts';
+import { pluginFolder } from '../plugin-folder.ts';
 import { packageVersion } from '../version.ts';
 
 type Log = Pick<SidecarOptions, 'transport' | 'keyring' | 'stateDirectory' | 'logger'>;
@@ -32,7 +33,7 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown, 
     version: packageVersion(),
     fetchJson,
     postJson,
-    createPlugin,
+    createPlugin: pluginCatalog(pluginFolder(flags)),
     clock: systemClock,
   });
   teardown.add(() => sidecar.stop());

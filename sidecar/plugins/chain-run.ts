@@ -124,6 +124,8 @@ export class ChainRun implements Passage, ResponseHooks {
       return undefined;
     } catch (error) {
       this.#noteFailure(error);
+      // Its hook succeeded, so it expects another, and a failed step gets no `onResponse`.
+      this.#plan.steps[this.#at]?.instance.plugin.onAbandoned?.(this);
       return this.onRefusal(refusalFor('plugin_failed'));
     }
   }

@@ -82,6 +82,10 @@ export class Chains {
     return { steps: [...before, ...matching.flatMap((each) => each.after)], beforeAuth: before.length };
   }
 
+  get isStarting(): boolean {
+    return [...this.#instances.values()].some(({ plugin }) => plugin.isStarting?.());
+  }
+
   /** Why a chain's routes fail now, if they do. */
   problemOf(chainId: string): string | undefined {
     for (const { instance } of this.#loaded.find(({ chain }) => chain.id === chainId)?.plan.steps ?? []) {

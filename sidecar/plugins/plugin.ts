@@ -50,6 +50,8 @@ export interface Plugin {
   onResponse?(passage: Passage, response: PassingResponse): undefined | Promise<void>;
   /** In place of `onResponse`, if the caller left first. */
   onAbandoned?(passage: Passage): void;
+  /** True until its first load has succeeded or failed, which must take a bounded time. */
+  isStarting?(): boolean;
   /** Why it cannot serve now. This shows in the chain's status, so it names no user. */
   problem?(): string | undefined;
   /** Once it is in no chain, and its last request has had its response. */
