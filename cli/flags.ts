@@ -70,6 +70,7 @@ export interface GateFlags {
   labels: Labels;
   plugins?: string;
   pluginMemory?: number;
+  pluginSecrets?: string;
   maxHeaderBytes?: number;
   maxConnections?: number;
   headTimeout?: number;
@@ -99,6 +100,7 @@ export function addGateFlags(command: Command, upstream: Option = upstreamFlag()
     )
     .option('--plugins <dir>', "a folder of the team's own plugins", parseText)
     .option('--plugin-memory <MiB>', 'what each of those may use (default: 128)', parseCount)
+    .option('--plugin-secrets <dir>', 'the only folder whose files a PluginChain can name', parseText)
     .option('--max-header-bytes <bytes>', "the size of a request's or response's head (default: 65536)", parseCount)
     .option('--max-connections <count>', "callers' connections (default: 16384)", parseCount)
     .option('--head-timeout <duration>', "for a request's head to arrive (default: 10s)", parseTimeout)

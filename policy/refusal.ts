@@ -21,6 +21,9 @@ export const REFUSALS = {
   stale: { status: 503, title: 'The policy is too old to be trusted' },
   keys_unavailable: { status: 503, title: "The issuer's keys are unavailable" },
   iam_unavailable: { status: 503, title: 'The IAM is unavailable' },
+  authz_unavailable: { status: 503, title: 'The authorization service is unavailable' },
+  rate_limit_unavailable: { status: 503, title: 'The rate limit cannot be checked' },
+  circuit_open: { status: 503, title: 'The application is failing' },
   upstream_timeout: { status: 504, title: 'The application did not answer in time' },
 } as const;
 

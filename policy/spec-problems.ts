@@ -3,6 +3,7 @@ import type { RequestMatch } from '../crds/common.ts';
 import type { PluginChainSpec } from '../crds/plugin-chain.ts';
 import { compileCondition } from './condition.ts';
 import { jwksProblem } from './jwks.ts';
+import { builtinProblems } from './plugin-problems.ts';
 import type { FieldPath, Problem } from './problem.ts';
 import { parseNetwork } from './request/address.ts';
 import { paramNames, parsePathPattern } from './rules/path-pattern.ts';
@@ -30,8 +31,12 @@ export function accessPolicyProblems(spec: AccessPolicySpec): Problem[] {
   ];
 }
 
-export function pluginChainProblems({ match, trustedProxies }: PluginChainSpec): Problem[] {
-  return [...matchProblems(match, ['spec', 'match']), ...each(trustedProxies, ['spec', 'trustedProxies'], cidrMistake)];
+export function pluginChainProblems({ match, trustedProxies, plugins }: PluginChainSpec): Problem[] {
+  return [
+    ...matchProblems(match, ['spec', 'match']),
+    ...each(trustedProxies, ['spec', 'trustedProxies'], cidrMistake),
+    ...plugins.flatMap((entry, index) => builtinProblems(entry, ['spec', 'plugins', index])),
+  ];
 }
 
 function matchProblems(match: RequestMatch | undefined, at: FieldPath): Problem[] {

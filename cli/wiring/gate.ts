@@ -33,7 +33,7 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown, 
     version: packageVersion(),
     fetchJson,
     postJson,
-    createPlugin: pluginCatalog(pluginFolder(flags)),
+    createPlugin: pluginCatalog(pluginFolder(flags), flags.pluginSecrets),
     clock: systemClock,
   });
   teardown.add(() => sidecar.stop());

@@ -9,9 +9,9 @@ export interface PluginFolder {
 }
 
 /** Built-ins come first, so that no file can stand in for one that an administrator's chain relies on. */
-export function pluginCatalog(folder: PluginFolder | undefined): CreatePlugin {
+export function pluginCatalog(folder: PluginFolder | undefined, secretsDirectory?: string): CreatePlugin {
   return (name, config, setting) => {
-    const builtin = createBuiltin(name, config, setting);
+    const builtin = createBuiltin(name, config, setting, { secretsDirectory });
     if (builtin) return builtin;
     if (!folder) throw new Error(`there is no built-in plugin ${name}, and the sidecar has no plugins folder`);
     return new OwnPlugin(folder.path, name, { ...setting, config, launcher: folder.launcher });
