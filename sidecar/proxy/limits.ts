@@ -17,7 +17,7 @@ export interface ProxyLimits {
   upstreamIdleMs: number;
   /** For a caller to finish sending once we have no more to say. Closing at once would reset it and lose the answer. */
   lingerMs: number;
-  /** For both ends of a WebSocket that is cut to take their close frames and hang up. */
+  /** For both ends of a WebSocket that is cut to take their close frames and hang up. Likewise for an HTTP/2 stream. */
   closeTimeoutMs: number;
   /** At shutdown, for a request that is already on its way over an idle connection. */
   drainIdleMs: number;
@@ -25,6 +25,14 @@ export interface ProxyLimits {
   maxConnections: number;
   /** Requests waiting their turn on one connection. Beyond it the connection is closed. */
   maxPipelined: number;
+  /** Open streams on one HTTP/2 connection. Callers are told, and wait. */
+  maxStreams: number;
+  /** Streams that a caller may give up in a burst. Beyond it the connection gets GOAWAY, and takes no more. */
+  maxResets: number;
+  /** How fast that allowance comes back. */
+  resetsPerSecond: number;
+  /** Headers and unsent frames of one HTTP/2 connection. Beyond it new streams are reset. */
+  maxSessionMegabytes: number;
 }
 
 export const DEFAULT_LIMITS: Readonly<ProxyLimits> = {
@@ -41,6 +49,10 @@ export const DEFAULT_LIMITS: Readonly<ProxyLimits> = {
   drainIdleMs: 500,
   maxConnections: 16_384,
   maxPipelined: 1024,
+  maxStreams: 256,
+  maxResets: 512,
+  resetsPerSecond: 32,
+  maxSessionMegabytes: 16,
 };
 
 /** All time limits are checked by one sweep this often, so that a request sets no timer of its own. */

@@ -5,6 +5,8 @@ import type { Duplex } from 'node:stream';
 import { type Clock, every, systemClock } from '../../bus/support/clock.ts';
 import { describeError, type Logger } from '../../bus/support/logger.ts';
 import type { Gate } from '../gate/contract.ts';
+import { Http2Connection } from '../http2/connection.ts';
+import { detectProtocol } from '../http2/preface.ts';
 import { CallerConnection } from './caller-connection.ts';
 import type { ProxyContext } from './context.ts';
 import { DEFAULT_LIMITS, KEEP_ALIVE_PROBE_MS, type ProxyLimits, SWEEP_MS } from './limits.ts';
@@ -35,16 +37,25 @@ export interface RunningProxy {
   close(graceMs: number): Promise<void>;
 }
 
-type Connections = Map<Duplex, CallerConnection>;
+type Connections = Map<Duplex, CallerConnection | Http2Connection>;
 
-/** Serves HTTP/1.1 and WebSocket on one port, and passes to the app what the gate permits. */
+/** Serves HTTP/1.1, WebSocket and HTTP/2 on one port, and passes to the app what the gate permits. */
 export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
   const { gate, logger, clock = systemClock } = options;
   const limits = { ...DEFAULT_LIMITS, ...options.limits };
   const pool = new UpstreamPool(options.upstream);
   const connections: Connections = new Map();
   const server = createHttpServer(limits);
-  route(server, { gate, clock, limits, pool, llhttp: loadLlhttp(options.nodeVersion) }, connections);
+  const context: ProxyContext = { gate, clock, limits, pool, llhttp: loadLlhttp(options.nodeVersion) };
+  let draining = false;
+  let closing: Promise<void> | undefined;
+  const reportResets = occasionalWarning(logger, clock, 'An HTTP/2 connection is being sent away');
+  accept(server, context, connections, (socket, early) => {
+    const connection = new Http2Connection(context, socket, early, reportResets);
+    if (draining || closing) connection.drain();
+    return connection;
+  });
+  route(server, connections);
 
   server.listen({ ...options.listen, backlog: LISTEN_BACKLOG });
   await once(server, 'listening');
@@ -54,7 +65,6 @@ export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
     for (const connection of connections.values()) connection.sweep(SWEEP_MS);
   });
 
-  let draining = false;
   function drain(): void {
     if (draining) return;
     draining = true;
@@ -84,7 +94,6 @@ export async function startProxy(options: ProxyOptions): Promise<RunningProxy> {
   }
 
   const { address, port } = server.address() as AddressInfo;
-  let closing: Promise<void> | undefined;
   return { address: { host: address, port }, drain, close: (graceMs) => (closing ??= close(graceMs)) };
 }
 
@@ -108,34 +117,60 @@ function createHttpServer(limits: ProxyLimits): Server {
   return Object.assign(server, { httpAllowHalfOpen: true });
 }
 
-function route(server: Server, context: ProxyContext, connections: Connections): void {
+/** node:http gets a connection only once its first bytes show that it is not HTTP/2. After that, nothing is in its way. */
+function accept(
+  server: Server,
+  context: ProxyContext,
+  connections: Connections,
+  serveHttp2: (socket: Socket, early: Buffer) => Http2Connection,
+): void {
+  const http1Listeners = server.listeners('connection');
+  server.removeAllListeners('connection');
   server.on('connection', (socket: Socket) => {
     // A peer that is already gone has no address to judge by.
     if (socket.remoteAddress === undefined) return void socket.destroy();
     connections.set(socket, new CallerConnection(context, socket));
     socket.on('close', () => connections.delete(socket));
+    detectProtocol(socket, (isHttp2, early) => {
+      // It has had its 408.
+      if (!socket.writable) return void socket.destroy();
+      if (isHttp2) return void connections.set(socket, serveHttp2(socket, early));
+      for (const listener of http1Listeners) listener.call(server, socket);
+      socket.emit('data', early);
+    });
   });
+}
+
+function route(server: Server, connections: Connections): void {
+  const http1 = (socket: Duplex): CallerConnection | undefined => {
+    const connection = connections.get(socket);
+    return connection instanceof CallerConnection ? connection : undefined;
+  };
   for (const event of REQUEST_EVENTS) {
     server.on(event, (request: IncomingMessage, response: ServerResponse) => {
-      connections.get(request.socket)?.onRequest(request, response);
+      http1(request.socket)?.onRequest(request, response);
     });
   }
   for (const event of ['upgrade', 'connect']) {
     server.on(event, (request: IncomingMessage, socket: Duplex, early: Buffer) => {
-      connections.get(socket)?.onUpgrade(request, early);
+      http1(socket)?.onUpgrade(request, early);
     });
   }
-  server.on('clientError', (error, socket) => connections.get(socket)?.onParseError(error));
+  server.on('clientError', (error, socket) => http1(socket)?.onParseError(error));
 }
 
-/** Both kinds of trouble come in floods, so they share one line every few seconds. */
 function reportTrouble(server: Server, logger: Logger, clock: Clock): void {
-  let quietUntil = 0;
-  const report = (reason: string): void => {
-    if (clock.now() < quietUntil) return;
-    quietUntil = clock.now() + DROP_REPORT_MS;
-    logger.warn({ reason }, 'New connections are being turned away');
-  };
+  const report = occasionalWarning(logger, clock, 'New connections are being turned away');
   server.on('drop', () => report(`the limit of ${server.maxConnections} connections is reached`));
   server.on('error', (error) => report(describeError(error)));
+}
+
+/** Trouble comes in floods, so it gets one line every few seconds. */
+function occasionalWarning(logger: Logger, clock: Clock, message: string): (reason: string) => void {
+  let quietUntil = 0;
+  return (reason) => {
+    if (clock.now() < quietUntil) return;
+    quietUntil = clock.now() + DROP_REPORT_MS;
+    logger.warn({ reason }, message);
+  };
 }

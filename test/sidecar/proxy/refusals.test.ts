@@ -48,7 +48,7 @@ describe('a malformed request', () => {
     ['no Host', head('GET / HTTP/1.1')],
     ['two Hosts', get('/', 'host: other')],
     ['another version', head('GET / HTTP/2.0', 'Host: app')],
-    ['the HTTP/2 preface', 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'],
+    ['a near miss of the HTTP/2 preface', 'PRI * HTTP/2.0\r\n\r\nSX\r\n\r\n'],
     ['a TLS handshake', '\x16\x03\x01\x02\x00\x01'],
     ['CONNECT', head('CONNECT app:80 HTTP/1.1', 'Host: app:80')],
   ])('with %s is refused, and nothing after it is served', async (_, request) => {
