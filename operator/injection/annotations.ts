@@ -14,6 +14,11 @@ const portList = z
 const cpu = z.string().regex(/^(?=.*[1-9])\d+(m|\.\d{1,3})?$/, 'must be an amount of CPU, such as "100m" or "2"');
 const memory = z.string().regex(/^(?=.*[1-9])\d+(\.\d+)?[MG]i?$/, 'must be an amount of memory, such as "128Mi"');
 
+function nameOf(kind: string): z.ZodString {
+  const subdomain = /^(?=.{1,253}$)[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)*$/;
+  return z.string().regex(subdomain, `must be the name of a ${kind} in the pod's namespace`);
+}
+
 function oneOf<const Value extends string>(values: readonly Value[]): z.ZodType<Value> {
   return z.enum(values, `must be one of ${values.map((value) => `"${value}"`).join(', ')}`);
 }
@@ -25,7 +30,8 @@ const settings = z
     'skip-ports': portList,
     capture: oneOf(['redirect', 'bind']),
     mode: oneOf(GATE_MODES),
-    plugins: z.string(),
+    plugins: nameOf('ConfigMap'),
+    'plugin-secrets': nameOf('Secret'),
     'upstream-address': oneOf(UPSTREAM_ADDRESSES),
     'cpu-request': cpu,
     'cpu-limit': cpu,

@@ -7,7 +7,6 @@ export type ReasonCode =
   | 'bad_namespace_label'
   | 'annotation_conflict'
   | 'already_running'
-  | 'plugins_unsupported'
   | 'host_network'
   | 'windows_pod'
   | 'static_pod'

@@ -13,6 +13,8 @@ export const VOLUMES = {
   pod: 'portcullis-pod',
   state: 'portcullis-state',
   token: 'portcullis-token',
+  plugins: 'portcullis-plugins',
+  pluginSecrets: 'portcullis-plugin-secrets',
 } as const;
 
 export const PLAN_FLAG = '--pod-plan=';
@@ -35,7 +37,7 @@ export interface Parts {
 
 export function partsFor(plan: PodPlan, settings: Settings, context: InjectionContext): Parts {
   const { config } = context;
-  const volumes = volumesFor(config);
+  const volumes = [...volumesFor(config), ...pluginVolumes(settings)];
   // An init container's share is not added to the sidecar's, so the same amounts cost a quota nothing more.
   const shared = {
     image: config.image,
@@ -111,6 +113,15 @@ function volumesFor({ pulsar }: InjectorConfig): Volume[] {
   ];
 }
 
+/** Optional, so that one that is missing costs the routes of its plugins, and not the whole pod. */
+function pluginVolumes({ plugins: name, 'plugin-secrets': secretName }: Settings): Volume[] {
+  const mounting = { defaultMode: READABLE, optional: true };
+  return [
+    ...(name ? [{ name: VOLUMES.plugins, configMap: { name, ...mounting } }] : []),
+    ...(secretName ? [{ name: VOLUMES.pluginSecrets, secret: { secretName, ...mounting } }] : []),
+  ];
+}
+
 function sidecarArguments(plan: PodPlan, settings: Settings, { config, namespace }: InjectionContext): string[] {
   const { pulsar } = config;
   return [
@@ -123,6 +134,8 @@ function sidecarArguments(plan: PodPlan, settings: Settings, { config, namespace
     `--namespace=${namespace.name}`,
     `--labels-file=${folderOf(VOLUMES.pod)}/labels`,
     `--state-dir=${folderOf(VOLUMES.state)}`,
+    ...(settings.plugins ? [`--plugins=${folderOf(VOLUMES.plugins)}`] : []),
+    ...(settings['plugin-secrets'] ? [`--plugin-secrets=${folderOf(VOLUMES.pluginSecrets)}`] : []),
     `--admin=[::]:${SIDECAR_ADMIN_PORT}`,
     `--log-level=${config.logLevel}`,
     `--pod-ips=$(${POD_IPS})`,

@@ -22,7 +22,7 @@ export function planPod(pod: Pod, context: InjectionContext): Planned | undefine
   if (!isOptedIn(settings, context)) return undefined;
   const escaping = isRequired(context) && findEscape(pod, settings, context);
   if (escaping) throw escapeRefusal(escaping, context);
-  refuseUngateable(pod, settings);
+  refuseUngateable(pod);
 
   const capture = chooseCapture(settings, context);
   const upstream = settings['upstream-address'] ?? '127.0.0.1';
@@ -39,11 +39,8 @@ export function planPod(pod: Pod, context: InjectionContext): Planned | undefine
   return { plan: { capture, gated, skipped, upstream, checks, hookToken }, settings, diverted, warnings };
 }
 
-function refuseUngateable({ metadata, spec }: Pod, settings: Settings): void {
+function refuseUngateable({ metadata, spec }: Pod): void {
   const optOut = `set ${PREFIX}inject to "false"`;
-  if (settings.plugins !== undefined) {
-    throw new Refused('plugins_unsupported', `this version cannot run plugins: remove ${PREFIX}plugins`);
-  }
   if (spec.hostNetwork === true) {
     throw new Refused('host_network', `gating a pod with hostNetwork would cut off its node: drop that, or ${optOut}`);
   }

@@ -59,9 +59,14 @@ export class OwnPlugin implements Plugin {
 
   onResponse(passage: Passage, response: PassingResponse): Promise<void> | undefined {
     const visit = passage.note instanceof Visit ? passage.note : new Visit();
-    if (lacks(visit.join(this.#current), 'onResponse')) return void visit.end();
+    if (lacks(visit.join(this.#current), 'onResponse')) {
+      visit.end();
+      return undefined;
+    }
     return this.#call(visit, 'onResponse', callFor(passage, response))
-      .then((outcome) => void (outcome && applyOutcome(outcome, passage, response)))
+      .then((outcome) => {
+        if (outcome) applyOutcome(outcome, passage, response);
+      })
       .finally(() => visit.end());
   }
 

@@ -2,7 +2,7 @@ import { constants, open } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
-import { type Cancel, type Clock } from '../../../bus/support/clock.ts';
+import type { Cancel, Clock } from '../../../bus/support/clock.ts';
 import { describeError, errorCode } from '../../../bus/support/logger.ts';
 import { MAX_FILE_BYTES } from './limits.ts';
 import type { Source } from './messages.ts';

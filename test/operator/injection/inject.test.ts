@@ -37,7 +37,8 @@ test.for([
   ['bad_annotation', 'is above', { annotations: { 'cpu-request': '2', 'cpu-limit': '500m' } }],
   ['malformed_object', 'portcullis.dev/inject', { annotations: { inject: true } }],
   ['bad_namespace_label', '"enabled" or "required"', {}, { 'portcullis.dev/inject': 'true' }],
-  ['plugins_unsupported', 'plugins', { annotations: { plugins: 'mine' } }],
+  ['bad_annotation', 'name of a ConfigMap', { annotations: { plugins: '' } }],
+  ['bad_annotation', 'name of a Secret', { annotations: { 'plugin-secrets': 'other/redis' } }],
   ['host_network', 'hostNetwork', { spec: { hostNetwork: true } }],
   ['windows_pod', 'Linux', { spec: { os: { name: 'windows' } } }],
   ['windows_pod', 'Linux', { spec: { nodeSelector: { 'kubernetes.io/os': 'windows' } } }],
@@ -90,6 +91,32 @@ test.for([
   ['is not gated', { annotations: { inject: undefined, mode: 'audit' } }],
 ])('warns that %s', ([text, pod]) => {
   expect(injectPod(podWith(pod), contextOf()).warnings).toEqual([expect.stringContaining(text)]);
+});
+
+test('plugins and their secrets are mounted in the sidecar alone, with memory for the plugins', () => {
+  const annotations = { plugins: 'mine', 'plugin-secrets': 'redis' };
+  const pod = injected(podWith({ annotations }), contextOf());
+  const { args, volumeMounts, resources } = sidecarOf(pod);
+  expect(pod.spec.volumes.slice(-2)).toMatchObject([
+    { name: 'portcullis-plugins', configMap: { name: 'mine', optional: true } },
+    { name: 'portcullis-plugin-secrets', secret: { secretName: 'redis', optional: true } },
+  ]);
+  const [plugins, secrets] = volumeMounts.slice(-2);
+  expect([plugins.readOnly, secrets.readOnly]).toEqual([true, true]);
+  expect(args).toEqual(
+    expect.arrayContaining([`--plugins=${plugins.mountPath}`, `--plugin-secrets=${secrets.mountPath}`]),
+  );
+  expect(pod.spec.containers[0].volumeMounts).toBeUndefined();
+  expect(resources.limits.memory).toBe('512Mi');
+  expect(injectPod(pod, contextOf()).patch).toEqual([]);
+
+  const limited = injected(podWith({ annotations: { ...annotations, 'memory-limit': '1Gi' } }), contextOf());
+  expect(sidecarOf(limited).resources.limits.memory).toBe('1Gi');
+});
+
+test('a required namespace allows secrets for the built-in plugins', () => {
+  const pod = injected(podWith({ annotations: { 'plugin-secrets': 'redis' } }), contextOf(REQUIRED));
+  expect(sidecarOf(pod).args).toContain('--plugin-secrets=/run/portcullis-plugin-secrets');
 });
 
 test("the administrator's settings reach the pod", () => {

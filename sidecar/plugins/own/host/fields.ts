@@ -9,7 +9,7 @@ export function headersOf(raw: readonly string[]): PluginHeaders {
   for (let at = 0; at < raw.length; at += 2) {
     const [name, value] = [raw[at]?.toLowerCase() ?? '', raw[at + 1] ?? ''];
     const earlier = headers[name];
-    if (name === 'set-cookie') headers[name] = [...(earlier ?? []), value];
+    if (name === 'set-cookie') headers[name] = [earlier ?? [], value].flat();
     else headers[name] = earlier === undefined ? value : [earlier, value].join(name === 'cookie' ? '; ' : ', ');
   }
   return headers;

@@ -1,0 +1,8 @@
+apiVersion: portcullis.dev/v1alpha1
+kind: PluginChain
+metadata: {name: orders, namespace: shop}
+spec:
+  selector: {matchLabels: {app: orders}}
+  plugins:
+    - name: tenant
+      config: {claim: org}
