@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { findOnPath } from '../rig/support.js';
@@ -28,7 +28,7 @@ export function pinned(cores, command, args) {
 
 let ticksPerSecond;
 
-/** User and system time of all a process's threads. */
+/** User and system time of all a process's threads, and of its children, where a team's own plugins run. */
 export function cpuSeconds(pid) {
   ticksPerSecond ??= Number(execFileSync('getconf', ['CLK_TCK'], { encoding: 'utf8' }));
   const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
@@ -38,7 +38,10 @@ export function cpuSeconds(pid) {
     .split(' ')
     .slice(11, 13)
     .map(Number);
-  return (user + system) / ticksPerSecond;
+  const children = spawnSync('pgrep', ['-P', String(pid)], { encoding: 'utf8' })
+    .stdout.split('\n')
+    .filter(Boolean);
+  return children.reduce((sum, child) => sum + cpuSeconds(child), (user + system) / ticksPerSecond);
 }
 
 /** The most that a process has held in memory since it started. */

@@ -10,8 +10,9 @@ function setup(thread)
 end
 
 function init(args)
+  local origin = args[2] ~= "" and args[2] or nil
   for token in io.lines(args[1]) do
-    table.insert(requests, wrk.format(nil, nil, { Authorization = "Bearer " .. token }))
+    table.insert(requests, wrk.format(nil, nil, { Authorization = "Bearer " .. token, Origin = origin }))
   end
 end
 

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { runProcess } from '../rig/support.js';
-import { cpuSeconds, peakMegabytes, pinned } from './machine.js';
+import { cpuSeconds, peakMegabytes, pinned, requireTool } from './machine.js';
 import { PATH } from './workload.js';
 
 export const CONNECTIONS = 32;
@@ -17,11 +17,11 @@ export async function warmUp(proxy, load) {
 }
 
 /** Loads one proxy for some seconds. Throws unless every answer is 200. */
-export async function runRound(proxy, { cores, tokenFile, seconds }) {
+export async function runRound(proxy, { cores, tokenFile, seconds, origin = '' }) {
   const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
   const before = cpuSeconds(proxy.pid);
   const { code, stdout, stderr } = await runProcess(
-    ...pinned(cores.others, 'wrk', [...args, proxy.url + PATH, '--', tokenFile]),
+    ...pinned(cores.others, requireTool('wrk', 'wrk'), [...args, proxy.url + PATH, '--', tokenFile, origin]),
     { timeoutMs: (seconds + 60) * 1000 },
   );
   if (code !== 0) throw new Error(`wrk failed on ${proxy.name}: ${stdout}${stderr}`);

@@ -9,10 +9,10 @@ import { freePort, startProcess, waitFor } from '../rig/support.js';
 import { pinned } from './machine.js';
 import { AUDIENCE, ISSUER, ROLE } from './workload.js';
 
-const PORTCULLIS = fileURLToPath(new URL('../../bin/portcullis.js', import.meta.url));
+export const PORTCULLIS = fileURLToPath(new URL('../../bin/portcullis.js', import.meta.url));
 
 /** A sidecar as it is deployed: a process of its own, fed by an operator through Pulsar. */
-export async function startSidecar({ directory, cores, onExit, appPort, workload }) {
+export async function startSidecar({ directory, cores, onExit, appPort, workload, grpc = false }) {
   const missing = pulsarMissing();
   if (missing) throw new Error(missing);
   const pulsar = await startPulsar();
@@ -28,7 +28,7 @@ export async function startSidecar({ directory, cores, onExit, appPort, workload
   const [policies, tokenFile, operatorState] = ['policy.yaml', 'api-token', 'operator'].map((name) =>
     join(directory, name),
   );
-  await writeFile(policies, stringify(policy(workload.jwks)));
+  await writeFile(policies, stringify(policy(workload.jwks, grpc ? 'POST' : 'GET')));
   await writeFile(tokenFile, randomBytes(32).toString('hex'), { mode: 0o600 });
 
   const operator = portcullis(cores.others, 'operator', {
@@ -55,7 +55,7 @@ export async function startSidecar({ directory, cores, onExit, appPort, workload
   return { name: 'Portcullis', version: `on Node ${process.versions.node}`, url: `http://${listen}`, pid: child.pid };
 }
 
-function policy(jwks) {
+export function policy(jwks, method = 'GET') {
   return {
     apiVersion: 'portcullis.dev/v1alpha1',
     kind: 'AccessPolicy',
@@ -67,7 +67,7 @@ function policy(jwks) {
         {
           name: 'customers',
           action: 'Allow',
-          match: { methods: ['GET'], paths: ['/orders/**'] },
+          match: { methods: [method], paths: ['/orders/**'] },
           subjects: { roles: [ROLE] },
         },
       ],

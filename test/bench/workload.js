@@ -4,6 +4,7 @@ export const ISSUER = 'https://issuer.example';
 export const AUDIENCE = 'orders';
 export const ROLE = 'customer';
 export const PATH = '/orders/1';
+export const ORIGIN = 'https://shop.example';
 export const USERS = 1000;
 export const REPLY_BYTES = 1024;
 

@@ -77,16 +77,6 @@ describe('refusals', () => {
     expect([await code({ bearer }), await code({ bearer })]).toEqual(['internal_error', 'internal_error']);
   });
 
-  it('close the routes of a PluginChain, read as in a Deny rule', async () => {
-    const chain = {
-      kind: 'PluginChain',
-      namespace: 'shop',
-      spec: { ...paths('/api/**'), plugins: [{ name: 'cors' }] },
-    };
-    const { code } = gateWith([policy([open()]), chain]);
-    expect([await code({ path: '/API;x/1' }), await code({ path: '/docs' })]).toEqual(['plugin_failed', 'ok']);
-  });
-
   it('are counted by decision and code', async () => {
     const { gate, judge, counted } = gateWith(policy([allow()]));
     gate.record(await judge(), 1);

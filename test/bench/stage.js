@@ -1,0 +1,36 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { divideCores, requireTool } from './machine.js';
+import { createWorkload } from './workload.js';
+
+function readOptions() {
+  const options = { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '10' } };
+  const entries = Object.entries(parseArgs({ options }).values).map(([name, value]) => {
+    if (!/^[1-9]\d*$/.test(value)) throw new Error(`--${name} takes a whole number, 1 or more`);
+    return [name, Number(value)];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** Gives a benchmark its options, cores, tokens and a folder, and ends all that it hands to `onExit`. */
+export async function runBench(bench) {
+  const cleanUps = [];
+  const onExit = (cleanUp) => cleanUps.push(cleanUp);
+  try {
+    const options = readOptions();
+    requireTool('taskset', 'util-linux');
+    const directory = await mkdtemp(join(tmpdir(), 'portcullis-bench-'));
+    onExit(() => rm(directory, { recursive: true, force: true }));
+    const workload = await createWorkload();
+    const tokenFile = join(directory, 'tokens');
+    await writeFile(tokenFile, workload.tokens.join('\n'));
+    await bench({ ...options, cores: divideCores(), directory, workload, tokenFile, onExit });
+  } catch (error) {
+    console.error(error.message);
+    process.exitCode = 1;
+  } finally {
+    for (const cleanUp of cleanUps.reverse()) await cleanUp();
+  }
+}
