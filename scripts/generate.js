@@ -1,8 +1,9 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './run.js';
 
 const { definitionFiles } = await import('../dist/crds/definitions.js');
+const { withGeneratedFields } = await import('../dist/crds/plugins/reference.js');
 
 // A chart can read only files in its own folder.
 for (const folder of ['crds', 'charts/portcullis/definitions']) {
@@ -11,3 +12,7 @@ for (const folder of ['crds', 'charts/portcullis/definitions']) {
     console.log(`Wrote ${folder}/${name}`);
   }
 }
+
+const reference = 'docs/plugin-reference.md';
+writeFileSync(join(root, reference), withGeneratedFields(readFileSync(join(root, reference), 'utf8')));
+console.log(`Wrote ${reference}`);

@@ -8,27 +8,27 @@ export function redisMissing() {
     : 'found no redis-server and redis-cli on PATH';
 }
 
-/** Starts a Redis that stores nothing, on a free port. */
-export async function startRedis({ password } = {}) {
+/** Starts a Redis that stores nothing, on a free port. With `tls` (the files `cert` and `key`) its URL is a second port. */
+export async function startRedis({ password, tls } = {}) {
   const port = String(await freePort());
+  const tlsPort = tls && String(await freePort());
   const env = { ...process.env, ...(password && { REDISCLI_AUTH: password }) };
+  const args = [
+    ['--bind', '127.0.0.1', '--port', port, '--save', ''],
+    password ? ['--requirepass', password] : [],
+    tls
+      ? ['--tls-port', tlsPort, '--tls-cert-file', tls.cert, '--tls-key-file', tls.key, '--tls-auth-clients', 'no']
+      : [],
+  ].flat();
+
   let server;
   const redis = {
-    url: `redis://127.0.0.1:${port}`,
+    url: tls ? `rediss://127.0.0.1:${tlsPort}` : `redis://127.0.0.1:${port}`,
     command: async (...words) =>
       (await runOrThrow('redis-cli', ['-h', '127.0.0.1', '-p', port, ...words], { env })).trim(),
 
     /** Starts it again after `stop`, on the same port and empty. */
     async start() {
-      const args = [
-        '--bind',
-        '127.0.0.1',
-        '--port',
-        port,
-        '--save',
-        '',
-        ...(password ? ['--requirepass', password] : []),
-      ];
       server = startProcess('redis-server', args, { cwd: tmpdir() });
       await waitFor('Redis to start', () => server.output().includes('Ready to accept'), { child: server });
     },

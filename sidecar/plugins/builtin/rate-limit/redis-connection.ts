@@ -20,8 +20,8 @@ export interface RedisConnection {
 export type ConnectRedis = (target: RedisTarget, onLost: (error: unknown) => void) => Promise<RedisConnection>;
 
 export const connectRedis: ConnectRedis = async ({ url, username, password, ca }, onLost) => {
-  // Loaded here, so that a sidecar with no Redis pays nothing for it.
-  const { createClient } = await import('@redis/client');
+  // Loaded here, so that a sidecar with no Redis pays nothing for it. Once bundled, it has only a default export.
+  const { createClient } = (await import('@redis/client')).default;
   const { protocol, hostname, port, pathname } = new URL(url);
   const host = hostname.replace(/^\[|\]$/g, '');
   // The client's own `destroy` does not reach a socket that is still connecting.
