@@ -7,10 +7,12 @@ import { CHANNEL_FD, type FromHost, type ToHost } from '../messages.ts';
 import { runHook } from './hooks.ts';
 import { importSource } from './import-source.ts';
 import { captureOutput, causeOf, createLog } from './log.ts';
+import type { Watch } from './watchdog.ts';
 
 const socket = new Socket({ fd: CHANNEL_FD });
 const channel = new Channel<FromHost, ToHost>(socket, (message) => void handle(message));
 const log = createLog((level, fields) => channel.offer({ type: 'log', level, fields }));
+const messages = new Int32Array(new SharedArrayBuffer(4));
 let hooks: PluginHooks = {};
 
 captureOutput(log);
@@ -23,6 +25,8 @@ process.on('uncaughtException', (error) => {
 });
 
 async function handle(message: ToHost): Promise<void> {
+  Atomics.add(messages, 0, 1);
+  Atomics.notify(messages, 0);
   switch (message.type) {
     case 'load':
       return load(message).catch((error: unknown) => channel.send({ type: 'unloadable', cause: causeOf(error) }));
@@ -40,7 +44,7 @@ async function handle(message: ToHost): Promise<void> {
 
 async function load({ source, config, memoryMib }: ToHost & { type: 'load' }): Promise<void> {
   const watchdog = new Worker(new URL('./watchdog.js', import.meta.url), {
-    workerData: { memoryMib, sidecar: process.ppid },
+    workerData: { memoryMib, sidecar: process.ppid, messages } satisfies Watch,
   });
   await new Promise((resolve, reject) => watchdog.once('message', resolve).once('error', reject));
   const { default: factory } = await importSource(source);
