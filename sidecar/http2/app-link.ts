@@ -1,4 +1,4 @@
-import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders } from 'node:http2';
+import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settings } from 'node:http2';
 import { connect, type Socket } from 'node:net';
 import { errorCode } from '../../bus/support/logger.ts';
 import type { ProxyContext } from '../proxy/context.ts';
@@ -99,7 +99,7 @@ export class AppLink {
     const session = http2().connect(`http://${pool.authority}`, options);
     const line: Line = { socket, session, maxStreams: undefined, streams: 0, unusedMs: 0, unproven: true };
     this.#lines.add(line);
-    session.on('remoteSettings', ({ maxConcurrentStreams = Number.POSITIVE_INFINITY }) => {
+    session.on('remoteSettings', ({ maxConcurrentStreams = Number.POSITIVE_INFINITY }: Settings) => {
       if (!isOpen(line)) return;
       if (line.maxStreams === undefined) session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
       line.maxStreams = maxConcurrentStreams;

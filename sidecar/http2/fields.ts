@@ -18,7 +18,7 @@ const NOT_COPIED = new Set([
 
 /** The headers that can be passed on, in the form that node:http2 sends. */
 export function toFields(headers: RawHeaders, isReserved?: (name: string) => boolean): OutgoingHttpHeaders {
-  const fields: Record<string, string | string[]> = Object.create(null);
+  const fields = Object.create(null) as Record<string, string | string[]>;
   for (let index = 0; index < headers.length; index += 2) {
     const name = headers[index]?.toLowerCase() ?? '';
     const value = headers[index + 1] ?? '';

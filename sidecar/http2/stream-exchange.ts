@@ -1,6 +1,5 @@
 import type { ClientHttp2Stream, Http2Session, IncomingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import { performance } from 'node:perf_hooks';
-import type { Cancel } from '../../bus/support/clock.ts';
 import { errorCode } from '../../bus/support/logger.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
 import type { Permit, RawHeaders, Refusal, ResponseHead, Verdict } from '../gate/contract.ts';
@@ -9,6 +8,7 @@ import type { AppLink, OpenStream, Waiter } from './app-link.ts';
 import { fieldsForApp, fieldsForCaller, responseHeadOf, toFields } from './fields.ts';
 import { grpcStatusOf, isGrpc, timeoutMs } from './grpc.ts';
 import { Inflow, type InflowObserver } from './inflow.ts';
+import { LazyWatch } from './lazy-watch.ts';
 import { Outflow } from './outflow.ts';
 import { writeHead, writeRefusal } from './reply.ts';
 import { type Head, headersForGate } from './request-head.ts';
@@ -44,9 +44,7 @@ export class StreamExchange implements InflowObserver, Waiter {
   #isRecorded = false;
   /** Held from the verdict until it is recorded. */
   #unrecorded: Permit | undefined;
-  /** Held from the verdict until the gate watches it. Most calls are over before that. */
-  #unwatched: Permit | undefined;
-  #stopWatching: Cancel | undefined;
+  #watch: LazyWatch | undefined;
   #isRefused = false;
   #uploadAllowance = Number.POSITIVE_INFINITY;
   #interimHeads = 0;
@@ -151,7 +149,7 @@ export class StreamExchange implements InflowObserver, Waiter {
 
   /** Applies the limit of whatever the exchange is waiting for. */
   sweep(elapsedMs: number): void {
-    this.#watch();
+    this.#watch?.start();
     this.#leaveAppIfDone();
     this.#waitedMs += elapsedMs;
     if (this.#toApp) this.#toApp.quietMs += elapsedMs;
@@ -206,7 +204,7 @@ export class StreamExchange implements InflowObserver, Waiter {
     } else {
       this.#enter('calling');
       this.#unrecorded = verdict;
-      this.#unwatched = verdict;
+      this.#watch = new LazyWatch(this.#context.gate, verdict, (refusal) => this.#refuse(refusal));
       this.#uploadAllowance = verdict.hooks?.maxBodyBytes ?? Number.POSITIVE_INFINITY;
       this.#caller.link.enqueue(this);
     }
@@ -251,17 +249,9 @@ export class StreamExchange implements InflowObserver, Waiter {
     this.#leaveAppIfDone();
   }
 
-  /** Between the verdict and the first sweep, this is what keeps bytes from outrunning an event. */
   #isStillPermitted(): boolean {
-    if (this.#unwatched && !this.#context.gate.isCurrent(this.#unwatched)) this.#watch();
+    this.#watch?.startIfOutdated();
     return !this.#isRefused;
-  }
-
-  #watch(): void {
-    const permit = this.#unwatched;
-    if (!permit) return;
-    this.#unwatched = undefined;
-    this.#stopWatching = this.#context.gate.watch(permit, (refusal) => this.#refuse(refusal));
   }
 
   #fail(code: RefusalCode, cause: string): void {
@@ -314,9 +304,7 @@ export class StreamExchange implements InflowObserver, Waiter {
   }
 
   #leaveApp(): void {
-    this.#unwatched = undefined;
-    this.#stopWatching?.();
-    this.#stopWatching = undefined;
+    this.#watch?.stop();
     this.#caller.link.withdraw(this);
     this.#releaseApp();
   }

@@ -66,7 +66,7 @@ export async function startProxyTo(port, { limits, permit } = {}) {
     await clock.advance(SWEEP_MS);
     await closed;
   });
-  const elapseUntil = (condition) => until(async () => condition() || void (await clock.advance(SWEEP_MS)));
+  const elapseUntil = (condition) => until(async () => condition() || clock.advance(SWEEP_MS).then(() => false));
   return { proxy, gate, clock, logger, elapseUntil, authority: `127.0.0.1:${proxy.address.port}` };
 }
 

@@ -34,7 +34,7 @@ describe('the first bytes', () => {
     await pause();
     caller.send(post().slice(1));
     (await accept('POST / HTTP/1.1')).send(OK);
-    await caller.receive('200 OK');
+    expect(await caller.receive('ok')).toContain('200 OK');
   });
 
   test('have the time of a head', async () => {
