@@ -1,15 +1,5 @@
 import { z } from 'zod';
-import {
-  cidr,
-  duration,
-  durationMs,
-  headerName,
-  listOf,
-  placement,
-  requestMatch,
-  text,
-  unsupported,
-} from './common.ts';
+import { cidr, duration, durationMs, headerName, listOf, placement, requestMatch, text } from './common.ts';
 
 const MAX_RULES = 5000;
 const MAX_IAM_TIMEOUT_MS = 5000;
@@ -20,14 +10,17 @@ const tokenLocation = z
     prefix: text.optional().describe('What precedes the token in the header, such as Bearer. Case does not matter.'),
     cookie: headerName.optional().describe('A cookie.'),
     query: text.optional().describe('A query parameter.'),
-    stompHeader: unsupported('STOMP inspection'),
+    stompHeader: headerName.optional().describe('A header of the STOMP CONNECT frame. The broker does not get it.'),
   })
-  .refine(({ header, cookie, query }) => [header, cookie, query].filter(Boolean).length === 1, {
-    error: 'must name exactly one of header, cookie and query',
-  })
-  .refine(({ header, prefix }) => prefix === undefined || header !== undefined, {
+  .refine(
+    ({ header, cookie, query, stompHeader }) => [header, cookie, query, stompHeader].filter(Boolean).length === 1,
+    {
+      error: 'must name exactly one of header, cookie, query and stompHeader',
+    },
+  )
+  .refine(({ header, stompHeader, prefix }) => prefix === undefined || (header ?? stompHeader) !== undefined, {
     path: ['prefix'],
-    error: 'goes with header only',
+    error: 'goes with header and stompHeader only',
   });
 export type TokenLocation = z.infer<typeof tokenLocation>;
 
@@ -125,12 +118,25 @@ export type Subjects = z.infer<typeof subjects>;
 const proofKind = z.enum(['DPoP', 'AppAttest']);
 export type ProofKind = z.infer<typeof proofKind>;
 
+const stompCommand = z.enum(['SEND', 'SUBSCRIBE']);
+export type StompCommand = z.infer<typeof stompCommand>;
+
+const stompMatch = z.strictObject({
+  commands: listOf(stompCommand).optional().describe('Omitted: both SEND and SUBSCRIBE.'),
+  destinations: listOf(text)
+    .optional()
+    .describe('Patterns, split on / and . with the wildcards of paths, such as /topic/inbox.{user}. Omitted: all.'),
+});
+export type StompMatch = z.infer<typeof stompMatch>;
+
 const rule = z
   .strictObject({
     name: text.max(128).describe('Names the rule in logs. Unique in its policy.'),
     action: z.enum(['Allow', 'Deny']).describe('Any matching Deny rule wins over every Allow rule.'),
     match: requestMatch
-      .extend({ stomp: unsupported('STOMP inspection') })
+      .extend({
+        stomp: stompMatch.optional().describe('The rule judges STOMP frames, on the WebSockets that the rest covers.'),
+      })
       .optional()
       .describe('The requests that the rule covers. Omitted: all.'),
     subjects: subjects.optional().describe('The callers. Omitted: anyone authenticated (Allow), or everybody (Deny).'),

@@ -98,8 +98,3 @@ export const objectMeta = z.looseObject({
   uid: z.string().optional(),
   generation: z.int().optional(),
 });
-
-/** A field of the API whose feature this version lacks. It is refused, because ignoring it could widen a rule. */
-export function unsupported(feature: string): z.ZodOptional<z.ZodNever> {
-  return z.never({ error: `${feature} is not supported by this version: remove the field` }).optional();
-}

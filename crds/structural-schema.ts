@@ -48,8 +48,6 @@ function convert(schema: JsonSchema, lossless: boolean): StructuralSchema {
 function convertProperties({ properties = {}, required = [] }: JsonSchema, lossless: boolean): StructuralSchema {
   const result: StructuralSchema = {};
   for (const [name, property] of Object.entries(properties as Record<string, JsonSchema>)) {
-    // An unsupported() field. Left out, it is stored like any unknown one, and `kubectl explain` does not offer it.
-    if (property.not) continue;
     // A required field needs no such care: once its null is dropped, it is missing, and the server refuses that.
     const keepsNull = lossless && !required.includes(name);
     result[name] = { ...convert(property, lossless), ...(keepsNull && { nullable: true }) };

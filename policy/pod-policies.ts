@@ -74,7 +74,7 @@ export class NamespacePolicies {
     const policies = compiled.filter((each) => 'rules' in each);
     return {
       enforced: combinePolicies(policies.filter(({ audit }) => !audit)),
-      audited: policies.some(({ audit }) => audit) ? { ...combinePolicies(policies), isTrial: true } : undefined,
+      audited: policies.some(({ audit }) => audit) ? combinePolicies(policies, true) : undefined,
       chains: inRunningOrder(compiled.filter((each) => 'match' in each)),
       reports: selecting.map(({ published: { kind, namespace, name, uid }, good, error }) => {
         return { kind, namespace, name, uid, generation: good?.generation, error };

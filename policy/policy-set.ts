@@ -31,6 +31,18 @@ export interface PolicySet {
   readonly stalenessLimitsMs: readonly number[];
   /** Its decisions are only logged, so they may use nothing up. */
   readonly isTrial?: true;
+  /** Undefined if no rule judges frames. */
+  readonly stomp?: StompRules | undefined;
+  /** Only in the set that judges CONNECT. */
+  readonly anonymousFrameRules?: readonly Rule[];
+}
+
+/** Both sets also read tokens from the CONNECT frame. */
+export interface StompRules {
+  readonly rules: readonly Rule[];
+  /** The HTTP rules, which judge the handshake again as the caller whom CONNECT names. */
+  readonly connect: PolicySet;
+  readonly frames: PolicySet;
 }
 
 /** Takes a validated spec. */
@@ -54,7 +66,7 @@ function compileIamCheck({ url, timeout = '500ms', cacheTtl = '1h' }: IamCheckSp
 }
 
 /** Treats every policy given as enforced. */
-export function combinePolicies(policies: readonly Policy[]): PolicySet {
+export function combinePolicies(policies: readonly Policy[], isTrial = false): PolicySet {
   const lendable = keysOf(policies.filter(({ clusterWide }) => !clusterWide));
   const providers = providersOf(policies);
   const rules: Rule[] = [];
@@ -64,6 +76,24 @@ export function combinePolicies(policies: readonly Policy[]): PolicySet {
     const scope: PolicyScope = { ...policy, providerKeys, gateways: providers.headers };
     for (const body of policy.rules) rules.push({ ...body, policy: scope, order: rules.length });
   }
+  const setOf = (chosen: readonly Rule[]): PolicySet => ({
+    ...index(chosen, policies, providers),
+    ...(isTrial && { isTrial }),
+  });
+  const frameRules = rules.filter(({ stomp }) => stomp);
+  const http = setOf(rules.filter(({ stomp }) => !stomp));
+  const anonymousFrameRules = frameRules.filter(({ action, coversAnonymous }) => action === 'Allow' && coversAnonymous);
+  return {
+    ...http,
+    tokenLocations: http.tokenLocations.filter((location) => location.in !== 'stomp'),
+    stomp:
+      frameRules.length === 0
+        ? undefined
+        : { rules: frameRules, connect: { ...http, anonymousFrameRules }, frames: setOf(frameRules) },
+  };
+}
+
+function index(rules: readonly Rule[], policies: readonly Policy[], providers: Providers): PolicySet {
   const allow = rules.filter(({ action }) => action === 'Allow');
   const deny = rules.filter(({ action }) => action === 'Deny');
   return {

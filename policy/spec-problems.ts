@@ -7,6 +7,7 @@ import { builtinProblems } from './plugin-problems.ts';
 import type { FieldPath, Problem } from './problem.ts';
 import { parseNetwork } from './request/address.ts';
 import { paramNames, parsePathPattern } from './rules/path-pattern.ts';
+import { parseDestinationPattern } from './stomp/destination-pattern.ts';
 
 /** The mistakes that a schema cannot see. A spec that has none compiles. */
 export function accessPolicyProblems(spec: AccessPolicySpec): Problem[] {
@@ -25,6 +26,9 @@ export function accessPolicyProblems(spec: AccessPolicySpec): Problem[] {
       return [
         ...problemAt([...path, 'name'], repeated),
         ...matchProblems(rule.match, [...path, 'match']),
+        ...each(rule.match?.stomp?.destinations, [...path, 'match', 'stomp', 'destinations'], (destination) =>
+          destinationMistake(destination, rule.match?.paths),
+        ),
         ...problemAt([...path, 'when'], conditionMistake(rule)),
       ];
     }),
@@ -68,6 +72,13 @@ function pathMistake(path: string): string | undefined {
   return 'error' in pattern ? pattern.error : undefined;
 }
 
+function destinationMistake(destination: string, paths: readonly string[] = []): string | undefined {
+  const pattern = parseDestinationPattern(destination);
+  if ('error' in pattern) return pattern.error;
+  const shared = pattern.names.flatMap(paramNames).find((name) => paths.some((path) => path.includes(`{${name}}`)));
+  return shared && `has {${shared}}, and so has a path of the rule: give each its own name`;
+}
+
 function hostMistake(host: string): string | undefined {
   if (/^((\*\.)?[\w~-]+(\.[\w~-]+)*\.?|\[[0-9a-f:.]+\])$/i.test(host)) return undefined;
   return 'must be a host name without a scheme or port, such as shop.example.com or *.example.com';
@@ -81,11 +92,18 @@ function conditionMistake({ when, match }: RuleSpec): string | undefined {
   if (when === undefined) return undefined;
   const compiled = compileCondition(when);
   if ('error' in compiled) return compiled.error;
-  const patterns = (match?.paths ?? []).map(parsePathPattern);
+  const destinations = (match?.stomp?.destinations ?? []).map(parseDestinationPattern);
+  const patterns = [
+    ...(match?.paths ?? []).map(parsePathPattern),
+    ...destinations.flatMap((pattern): ReturnType<typeof parsePathPattern>[] =>
+      'error' in pattern ? [pattern] : [...pattern.names],
+    ),
+  ];
   if (patterns.some((pattern) => 'error' in pattern)) return undefined;
   const captured = patterns.flatMap((pattern) => ('error' in pattern ? [] : paramNames(pattern)));
   const missing = compiled.params.find((name) => !captured.includes(name));
-  return missing && `reads request.params.${missing}, but no path of the rule has {${missing}}`;
+  const places = match?.stomp ? 'path or destination' : 'path';
+  return missing && `reads request.params.${missing}, but no ${places} of the rule has {${missing}}`;
 }
 
 function each(

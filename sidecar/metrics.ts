@@ -43,6 +43,7 @@ export function countSidecarWork(metrics: Metrics): SidecarObservers {
         duration(seconds);
       },
       onCut: () => void cuts++,
+      onFrame: metrics.tally('stomp_frames_total', 'STOMP frames that were judged, by refusal code.', 'code'),
       onWouldRefuse: metrics.tally('would_refuse_total', 'Requests that only audit mode let through.', 'code'),
       onAudit: metrics.tally(
         'audit_differences_total',

@@ -4,7 +4,7 @@ import { compileNetworks, type Network } from '../request/address.ts';
 export interface Location {
   /** Equal for equal locations. */
   readonly key: string;
-  readonly in: 'header' | 'cookie' | 'query';
+  readonly in: 'header' | 'cookie' | 'query' | 'stomp';
   readonly name: string;
   /** In lower case; empty if there is none. */
   readonly prefix: string;
@@ -38,9 +38,9 @@ export function compileProviders({ jwt = [], trustedHeaders }: AccessPolicySpec[
   };
 }
 
-function toLocation({ header, cookie, query, prefix: rawPrefix = '' }: TokenLocation): Location {
-  const where = header ? 'header' : cookie ? 'cookie' : 'query';
-  const name = header?.toLowerCase() ?? cookie ?? query ?? '';
+function toLocation({ header, cookie, query, stompHeader, prefix: rawPrefix = '' }: TokenLocation): Location {
+  const where = header ? 'header' : cookie ? 'cookie' : stompHeader ? 'stomp' : 'query';
+  const name = (header ?? stompHeader)?.toLowerCase() ?? cookie ?? query ?? '';
   const prefix = rawPrefix.trim().toLowerCase();
   return { key: JSON.stringify([where, name, prefix]), in: where, name, prefix };
 }

@@ -23,13 +23,17 @@ export function findTokens(request: Request, locations: readonly Location[]): Pr
 }
 
 function schemeOf(carrier: string, { in: where, name, prefix }: Location): PresentedToken['scheme'] {
-  if (where !== 'header' || name !== 'authorization') return undefined;
+  if ((where !== 'header' && where !== 'stomp') || name !== 'authorization') return undefined;
   if (DPOP_SCHEME.test(carrier)) return 'DPoP';
   return prefix === 'bearer' ? 'Bearer' : undefined;
 }
 
 function carriersAt(request: Request, location: Location): string[] {
   if (location.in === 'header') return request.headerValues(location.name);
+  if (location.in === 'stomp') {
+    const headers = request.head.stomp?.tokenHeaders ?? [];
+    return headers.flatMap(([name, value]) => (name.toLowerCase() === location.name ? [value.trim()] : []));
+  }
   if (location.in === 'query') return request.query.slice(1).split('&');
   return request.headerValues('cookie').flatMap((line) => line.split(';'));
 }
@@ -57,6 +61,13 @@ function cookieValue(pair: string, name: string): string | undefined {
     .replace(/^"(.*)"$/, '$1');
   // Most apps decode cookies, so an escaped token is still that token.
   return value.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
+/** Whether this header of a CONNECT frame holds a token at one of the locations. */
+export function isStompToken([name, value]: readonly [string, string], locations: readonly Location[]): boolean {
+  return locations.some(
+    (each) => each.in === 'stomp' && each.name === name.toLowerCase() && tokenIn(value.trim(), each),
+  );
 }
 
 function carriesAny(carrier: string, tokens: readonly PresentedToken[]): boolean {

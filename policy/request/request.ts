@@ -1,3 +1,4 @@
+import type { JudgedFrame } from '../stomp/frame-match.ts';
 import { type Address, type Network, parseAddress, sourceAddress } from './address.ts';
 import { type Malformed, type NormalizedPath, normalizePath } from './path.ts';
 
@@ -8,6 +9,16 @@ export interface RequestHead {
   headers: readonly string[];
   peerAddress: string;
   port: number;
+  /** Set where it is not the handshake itself that is judged, but a frame on its WebSocket. */
+  stomp?: StompPart;
+}
+
+export interface StompPart {
+  readonly handshake: Request;
+  /** The headers of the CONNECT frame that hold tokens. */
+  readonly tokenHeaders: readonly (readonly [name: string, value: string])[];
+  /** Undefined for CONNECT itself. */
+  readonly frame: JudgedFrame | undefined;
 }
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/is;
@@ -24,7 +35,13 @@ export class Request {
   readonly query: string;
   #peer: Address | undefined;
 
-  private constructor(head: RequestHead, headerNames: string[], host: string, path: NormalizedPath, query: string) {
+  private constructor(
+    head: RequestHead,
+    headerNames: readonly string[],
+    host: string,
+    path: NormalizedPath,
+    query: string,
+  ) {
     this.head = head;
     this.headerNames = headerNames;
     this.host = host;
@@ -53,6 +70,10 @@ export class Request {
     if (query.includes('#')) return { malformed: 'the target holds a fragment' };
     const path = normalizePath(queryAt < 0 ? target : target.slice(0, queryAt));
     return 'malformed' in path ? path : new Request(head, names, host, path, query);
+  }
+
+  withStomp(stomp: StompPart): Request {
+    return new Request({ ...this.head, stomp }, this.headerNames, this.host, this.path, this.query);
   }
 
   get peer(): Address | undefined {

@@ -5,6 +5,7 @@ import { isForgedHeader } from '../identity/reserved-headers.ts';
 import type { Network } from '../request/address.ts';
 import type { PathReading } from '../request/path.ts';
 import type { Request } from '../request/request.ts';
+import type { DestinationParams } from '../stomp/destination-pattern.ts';
 import { type PathPattern, paramsOf } from './path-pattern.ts';
 
 export interface ConditionInput {
@@ -15,6 +16,7 @@ export interface ConditionInput {
   gateways: readonly HeaderProvider[];
   caller: Caller | undefined;
   now: number;
+  destinationParams?: DestinationParams | undefined;
 }
 
 export function conditionContext(input: ConditionInput): ConditionContext {
@@ -69,7 +71,10 @@ class RequestView {
   }
 
   get params(): Map<string, string> {
-    return paramsOf(this.#input.pattern, this.#input.reading.segments);
+    const { pattern, reading, destinationParams } = this.#input;
+    if (destinationParams === 'unknown') throw new RangeError('a wildcard stands for a parameter');
+    const params = paramsOf(pattern, reading.segments);
+    return destinationParams ? new Map([...params, ...destinationParams]) : params;
   }
 
   get headers(): Map<string, string> {

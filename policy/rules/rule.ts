@@ -5,6 +5,8 @@ import type { HeaderProvider } from '../identity/providers.ts';
 import type { Network } from '../request/address.ts';
 import type { PathReading } from '../request/path.ts';
 import type { Request } from '../request/request.ts';
+import type { DestinationParams } from '../stomp/destination-pattern.ts';
+import { admitsFrame, compileFrameMatch, type FrameMatch, hitsFrame } from '../stomp/frame-match.ts';
 import { conditionContext } from './condition-context.ts';
 import { compileMatch, type Match, matchesApartFromPath } from './match.ts';
 import { matchesPath, type PathPattern } from './path-pattern.ts';
@@ -36,6 +38,8 @@ export interface RuleBody {
   readonly name: string;
   readonly action: RuleSpec['action'];
   readonly match: Match;
+  /** Set for a rule that judges STOMP frames, and no HTTP request. */
+  readonly stomp: FrameMatch | undefined;
   readonly coversAnonymous: boolean;
   readonly users: ReadonlySet<string> | undefined;
   readonly groups: ReadonlySet<string> | undefined;
@@ -60,6 +64,7 @@ export function compileRule({ name, action, match, subjects, device, when }: Rul
     name,
     action,
     match: compileMatch(match),
+    stomp: match?.stomp && compileFrameMatch(match.stomp),
     coversAnonymous: subjects ? subjects.anonymous === true : action === 'Deny',
     users: subjects?.users && new Set(subjects.users),
     groups: subjects?.groups && new Set(subjects.groups),
@@ -107,16 +112,25 @@ export function denies(
 }
 
 function evaluate(
-  { condition, policy }: Rule,
+  { action, stomp, condition, policy }: Rule,
   pattern: PathPattern,
   reading: PathReading,
   request: Request,
   caller: Caller | undefined,
   now: number,
 ): boolean | 'error' {
-  if (!condition) return true;
+  if (!condition && !stomp) return true;
   const { trustedProxies, gateways } = policy;
-  return condition(conditionContext({ request, reading, pattern, trustedProxies, gateways, caller, now }));
+  const input = { request, reading, pattern, trustedProxies, gateways, caller, now };
+  if (!stomp) return condition?.(conditionContext(input)) ?? true;
+
+  const frame = request.head.stomp?.frame;
+  if (!frame) return 'error';
+  const test = (destinationParams: DestinationParams): boolean | 'error' =>
+    condition?.(conditionContext({ ...input, destinationParams })) ?? true;
+  return action === 'Allow'
+    ? admitsFrame(stomp, frame, (params) => test(params) === true)
+    : hitsFrame(stomp, frame, (params) => test(params) !== false);
 }
 
 function coversCaller(rule: Rule, caller: Caller | undefined, inDoubt: boolean): boolean {

@@ -26,11 +26,9 @@ function schemasAt(root: Schema, path: FieldPath): Schema[] {
   return path.reduce((found, step) => found.flatMap((schema) => stepInto(schema, step)).flatMap(unwrap), unwrap(root));
 }
 
-/** Leaves out the fields that exist only to be refused. */
 function fieldsAt(root: Schema, path: FieldPath): string[] {
   const names = schemasAt(root, path)
     .flatMap(fieldsOf)
-    .filter(([, field]) => !unwrap(field).every((inner) => inner instanceof z.ZodNever))
     .map(([name]) => name);
   return [...new Set(names)];
 }

@@ -45,8 +45,10 @@ export class DeviceProofs {
 
   /** The credentials, on their proven devices. A `trial` uses nothing up and leaves no trace. */
   apply(request: Request, credentials: readonly Credential[], trial: boolean): Credential[] {
-    const settled = new Map(this.#settled.get(request));
-    if (!trial) this.#settled.set(request, settled);
+    // A WebSocket's frames rest on the proof that came with its handshake.
+    const proven = request.head.stomp?.handshake ?? request;
+    const settled = new Map(this.#settled.get(proven));
+    if (!trial) this.#settled.set(proven, settled);
     const found = credentials.map(({ carrier, readings }) => {
       if (!('token' in carrier)) return undefined;
       const findings = settled.get(carrier.token) ?? this.#examine(request, carrier.token, readings, trial);

@@ -1,5 +1,6 @@
 import type { Cancel } from '../../bus/support/clock.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
+import type { StompSession } from '../stomp/session.ts';
 import type { Ruling } from './judge.ts';
 
 /** Names and values in turn, in the order and spelling of the wire, one character for each byte. */
@@ -75,6 +76,8 @@ export interface Gate {
    * since the permit, so it can be put off until a request proves to be long, and may call back before it returns.
    */
   watch(permit: Permit, onRefused: (refusal: Refusal) => void): Cancel;
+  /** For a WebSocket's handshake: what judges its frames, if a STOMP rule covers it. */
+  inspect(permit: Permit): StompSession | undefined;
   /** The answer for a failure that the transport met. `cause` is for the log alone. */
   refuse(code: RefusalCode, cause: string): Refusal;
   /**

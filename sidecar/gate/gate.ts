@@ -11,6 +11,8 @@ import { OpenConnections } from '../open/open-connections.ts';
 import { ChainRun } from '../plugins/chain-run.ts';
 import type { Chains } from '../plugins/chains.ts';
 import { HeaderList } from '../plugins/header-list.ts';
+import { FrameJudge, type FrameJudgeOptions } from '../stomp/frame-judge.ts';
+import { StompSession } from '../stomp/session.ts';
 import { Auditor } from './auditor.ts';
 import type { Gate, InboundRequest, Permit, Refusal, Verdict } from './contract.ts';
 import { decisionFields, requestFields } from './decision-log.ts';
@@ -27,6 +29,7 @@ export interface GateObserver {
   /** In audit mode, a request was let through in place of this refusal. */
   onWouldRefuse(code: RefusalCode): void;
   onCut(): void;
+  onFrame(code: RefusalCode | 'ok'): void;
 }
 
 export interface GateOptions extends JudgeOptions {
@@ -42,6 +45,7 @@ export class PolicyGate implements Gate {
   readonly #judge: Judge;
   readonly #auditor: Auditor;
   readonly #open: OpenConnections;
+  readonly #frameOptions: FrameJudgeOptions;
 
   constructor(options: GateOptions) {
     this.#options = options;
@@ -51,6 +55,8 @@ export class PolicyGate implements Gate {
     this.#auditor = new Auditor(options, this.#log, (code) => observer.onAudit(code));
     const onKept = (ruling: Ruling): void => this.#auditor.auditOpen(ruling);
     this.#open = new OpenConnections({ judge: this.#judge, state, clock, onKept });
+    const watch: FrameJudgeOptions['watch'] = (ruling, onRefused) => this.watch({ ruling }, onRefused);
+    this.#frameOptions = { ...options, judge: this.#judge, auditor: this.#auditor, log: this.#log, watch };
     // Audit mode lets everything through, so it runs no plugin.
     const useChains = (): void => options.chains.use(options.mode === 'audit' ? [] : (state.latest?.chains ?? []));
     useChains();
@@ -83,7 +89,7 @@ export class PolicyGate implements Gate {
     return !ruling || this.#judge.isCurrent(ruling);
   }
 
-  watch({ ruling }: Permit, onRefused: (refusal: Refusal) => void): Cancel {
+  watch({ ruling }: Pick<Permit, 'ruling'>, onRefused: (refusal: Refusal) => void): Cancel {
     if (!ruling) return () => {};
     const { mode, observer } = this.#options;
     const { head } = ruling.request;
@@ -97,6 +103,11 @@ export class PolicyGate implements Gate {
       const message = mode === 'audit' ? 'audit mode: would cut' : 'cut';
       this.#log.info({ ...requestFields(head), ...decisionFields(decision) }, message);
     });
+  }
+
+  inspect({ ruling }: Permit): StompSession | undefined {
+    const judge = ruling && FrameJudge.for(ruling, this.#frameOptions);
+    return judge && new StompSession(ruling.request, judge);
   }
 
   refuse(code: RefusalCode, cause: string): Refusal {

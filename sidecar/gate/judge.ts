@@ -6,6 +6,7 @@ import type { Credential } from '../../policy/identity/credential.ts';
 import type { PodPolicies } from '../../policy/pod-policies.ts';
 import type { PolicySet } from '../../policy/policy-set.ts';
 import type { Request } from '../../policy/request/request.ts';
+import { decideConnect, rulesFor } from '../../policy/stomp/inspection.ts';
 import type { Authenticator } from '../auth/authenticator.ts';
 import type { IamAnswer, IamAnswers } from '../iam/answers.ts';
 
@@ -110,7 +111,8 @@ export class Judge {
 
   #authenticate(request: Request, policies: PodPolicies, approved: readonly string[]): Ruling | Promise<Ruling> {
     const { authenticator, state } = this.#options;
-    const evidence = { request, policies, set: this.#setOf(policies), keysVersion: this.keysVersion, approved };
+    const set = rulesFor(this.#setOf(policies), request);
+    const evidence = { request, policies, set, keysVersion: this.keysVersion, approved };
     const credentials = authenticator.credentials(evidence.set, request);
     if ('malformed' in credentials) {
       const decision: Refused = { allowed: false, code: 'bad_request', reason: credentials.malformed };
@@ -128,7 +130,7 @@ export class Judge {
     const { state, clock } = this.#options;
     const { events } = state;
     const moment = { now: clock.now(), events, stateAgeMs: state.ageMs };
-    const decision = decide(set, request, credentials, moment);
+    const decision = (set.anonymousFrameRules ? decideConnect : decide)(set, request, credentials, moment);
     const { revision: eventsRevision, horizon } = events;
     return { request, policies, set, keysVersion, approved, credentials, moment, eventsRevision, horizon, decision };
   }

@@ -3,6 +3,7 @@ import { describeError } from '../../bus/support/logger.ts';
 import type { Refused } from '../../policy/decide.ts';
 import type { Mention } from '../../policy/events/names.ts';
 import type { Identity } from '../../policy/identity/identity.ts';
+import { inspects } from '../../policy/stomp/inspection.ts';
 import type { GateState, Judge, Ruling } from '../gate/judge.ts';
 import { AskQueue } from './ask-queue.ts';
 import { objectionTo } from './objection.ts';
@@ -23,6 +24,8 @@ export interface OpenConnectionsOptions {
 interface Connection {
   readonly given: Identity | undefined;
   readonly onRefused: (refused: Refused) => void;
+  /** No frame rule covered it when it opened, so what has passed over it is unknown. */
+  readonly isUninspected: boolean;
   ruling: Ruling;
   /** An event may have named it, so what the IAM said of it no longer counts. */
   isMentioned: boolean;
@@ -56,7 +59,8 @@ export class OpenConnections {
     }
     const given = ruling.decision.allowed ? ruling.decision.caller?.identity : undefined;
     const isMentioned = ruling.eventsRevision !== state.events.revision;
-    const connection: Connection = { given, onRefused, ruling, isMentioned, waiting: undefined };
+    const isUninspected = !ruling.request.head.stomp && !inspects(ruling.set, ruling.request);
+    const connection: Connection = { given, onRefused, isUninspected, ruling, isMentioned, waiting: undefined };
     this.#file(connection);
     const hasMoved = !judge.isCurrent(ruling) || ruling.keysVersion !== judge.keysVersion;
     if (hasMoved || this.#seen.stalePolicies > 0) this.#review(connection);
@@ -141,6 +145,10 @@ export class OpenConnections {
   #adopt(connection: Connection, ruling: Ruling): void {
     const objection = objectionTo(ruling, connection.given);
     if (objection) return this.#refuse(connection, objection);
+    if (connection.isUninspected && inspects(ruling.set, ruling.request)) {
+      const reason = 'it was opened before STOMP rules covered it';
+      return this.#refuse(connection, { allowed: false, code: 'denied', reason, identity: connection.given });
+    }
     connection.ruling = ruling;
     this.#file(connection);
     if (this.#options.judge.openQuestions(ruling).length > 0) return this.#toAsk.add(connection, ruling.moment.now);

@@ -5,11 +5,13 @@ import type { Cancel } from '../../bus/support/clock.ts';
 import { describeError } from '../../bus/support/logger.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
 import type { Permit, Refusal, ResponseHooks, Verdict } from '../gate/contract.ts';
+import { Inspector } from '../stomp/inspector.ts';
+import type { StompSession } from '../stomp/session.ts';
 import { BodyRelay, type BodyStream, type RelayObserver } from './body-relay.ts';
 import type { AnswerHead, Call, CallObserver } from './call.ts';
 import type { ProxyContext } from './context.ts';
 import { DirectCall } from './direct-call.ts';
-import type { OutboundHead } from './headers.ts';
+import { type OutboundHead, withoutExtensions } from './headers.ts';
 import { writeAnswerHead, writeInterim, writeRefusal, writeSwitch } from './reply.ts';
 import { type RequestShape, shapeOf } from './request-shape.ts';
 import { Tunnel } from './tunnel.ts';
@@ -52,6 +54,7 @@ export class Exchange implements CallObserver, RelayObserver {
   #call: Call | undefined;
   #upload: BodyRelay | undefined;
   #tunnel: Tunnel | undefined;
+  #stomp: StompSession | undefined;
   #requestDone: boolean;
   #responseDone = false;
 
@@ -203,7 +206,8 @@ export class Exchange implements CallObserver, RelayObserver {
     // It holds the permit, and so would keep that day's policies in memory for as long as the tunnel lasts.
     this.#call = undefined;
     writeSwitch(this.#caller.socket, answer);
-    this.#tunnel = new Tunnel(this.#caller.socket, app);
+    const inspector = this.#stomp && new Inspector(this.#stomp, app, (refusal) => this.#onRefusedAfterAll(refusal));
+    this.#tunnel = new Tunnel(this.#caller.socket, app, inspector);
     this.#recordPermit();
     this.#watch();
   }
@@ -266,7 +270,8 @@ export class Exchange implements CallObserver, RelayObserver {
       if (!this.#response.headersSent) this.#record(verdict);
       else if (verdict.kind === 'permit') verdict.hooks?.onDone();
     } else if (verdict.kind === 'permit') {
-      this.#forward(verdict);
+      if (this.#isWebSocket) this.#stomp = this.#context.gate.inspect(verdict);
+      this.#forward(this.#stomp ? withoutExtensions(verdict) : verdict);
     } else {
       this.#refuse(verdict);
     }
@@ -304,7 +309,8 @@ export class Exchange implements CallObserver, RelayObserver {
 
   #onRefusedAfterAll(refusal: Refusal): void {
     this.#isRefused = true;
-    if (this.#tunnel) return this.#tunnel.close(refusal.code, this.#context);
+    this.#unwatch();
+    if (this.#tunnel) return this.#tunnel.close(refusal, this.#context);
     if (this.#phase !== 'calling') return this.cut();
     this.#call?.abort();
     this.#refuse(refusal);

@@ -14,9 +14,15 @@ export class FrameTracker {
   #headerSize = 0;
   #lengthEnd = 0;
   #payloadLeft = 0;
+  #awaitsFragment = false;
 
   get isBetweenFrames(): boolean {
     return this.#headerRead === 0 && this.#payloadLeft === 0;
+  }
+
+  /** Only here may another message be put in. Between the fragments of one, only a control frame may. */
+  get isBetweenMessages(): boolean {
+    return this.isBetweenFrames && !this.#awaitsFragment;
   }
 
   pass(bytes: Buffer): void {
@@ -43,6 +49,7 @@ export class FrameTracker {
     const position = this.#headerRead++;
     if (position === 0) {
       this.sawClose ||= (byte & 0x0f) === CLOSE;
+      if ((byte & 0x0f) < CLOSE) this.#awaitsFragment = (byte & FINAL) === 0;
       return;
     }
     if (position === 1) {

@@ -65,6 +65,11 @@ export function headersForApp({ method, shape, permit, isWebSocket, defaultHost 
   return headers;
 }
 
+/** An extension such as compression would hide a WebSocket's messages from inspection. */
+export function withoutExtensions(permit: Permit): Permit {
+  return { ...permit, headers: select(permit.headers, (name) => name !== 'sec-websocket-extensions') };
+}
+
 /** The head as node:http's client would write it, after the same checks. Throws if it cannot be written as HTTP. */
 export function serializeRequest(head: OutboundHead): string {
   const { target } = head.permit;

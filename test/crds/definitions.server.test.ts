@@ -26,18 +26,23 @@ describeWith(kubernetesMissing())('the CRDs on a real API server', () => {
   }
 
   describe.each(Object.entries(VERBS))('kubectl %s', (_, verb) => {
-    test('stores unknown and unsupported fields at every depth', async () => {
+    test('stores unknown fields at every depth', async () => {
       const spec = {
         mode: 'Enforce',
         selectr: { matchLabels: { app: 'orders' } },
         iamCheck: { url: 'http://iam.example.com/check' },
         selector: { matchLabel: { app: 'orders' }, matchExpressions: [{ key: 'a', operator: 'Exists', value: 'b' }] },
         authentication: {
-          jwt: [{ issuer: 'a', audience: ['b'], from: [{ stompHeader: 'c' }], claims: { role: '/d' } }],
+          jwt: [{ issuer: 'a', audience: ['b'], from: [{ heder: 'c' }], claims: { role: '/d' } }],
         },
         rules: [
           { ...rule, subject: { roles: ['admin'] } },
-          { ...rule, subjects: { role: ['admin'] }, match: { path: ['/a'], stomp: {} }, device: { proof: 'DPoP' } },
+          {
+            ...rule,
+            subjects: { role: ['admin'] },
+            match: { path: ['/a'], stomp: { destination: '/e' } },
+            device: { proof: 'DPoP' },
+          },
         ],
       };
       expect((await send(verb, spec)).spec).toEqual(spec);

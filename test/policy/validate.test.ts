@@ -31,7 +31,6 @@ it.each([
   ...['10.0.0.0/33', '010.0.0.0/8', '10/8'].map((cidr) => [{ match: { sourceCIDRs: [cidr] } }, 'match.sourceCIDRs[0]']),
   [{ when: 'identity.subject ==' }, 'when'],
   [{ when: 'request.params.id == "a"' }, 'when'],
-  [{ match: { stomp: {} } }, 'match.stomp'],
   [{ device: { proof: 'mTLS' } }, 'device.proof'],
 ])('refuses a rule with %j', (rule, field) => {
   expect(faults({ rules: [{ name: 'r', action: 'Allow', ...rule }] })).toEqual([`spec.rules[0].${field}`]);

@@ -253,6 +253,12 @@ spec:
                                   minLength: 1
                                   maxLength: 1024
                                   nullable: true
+                                stompHeader:
+                                  description: A header of the STOMP CONNECT frame. The broker does not get it.
+                                  type: string
+                                  pattern: ^[!#$%&'*+.^_`|~0-9A-Za-z-]+$
+                                  maxLength: 256
+                                  nullable: true
                             nullable: true
                           claims:
                             description: Where the token keeps each fact, if not under the usual name.
@@ -459,6 +465,33 @@ spec:
                             items:
                               type: string
                               maxLength: 64
+                            nullable: true
+                          stomp:
+                            description: The rule judges STOMP frames, on the WebSockets that the rest covers.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                            properties:
+                              commands:
+                                description: "Omitted: both SEND and SUBSCRIBE."
+                                type: array
+                                minItems: 1
+                                maxItems: 1000
+                                items:
+                                  type: string
+                                  enum:
+                                    - SEND
+                                    - SUBSCRIBE
+                                nullable: true
+                              destinations:
+                                description: "Patterns, split on / and . with the wildcards of paths, such as /topic/inbox.{user}. Omitted: all."
+                                type: array
+                                minItems: 1
+                                maxItems: 1000
+                                items:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 1024
+                                nullable: true
                             nullable: true
                         nullable: true
                       subjects:

@@ -20,6 +20,7 @@
           <authorizationMap>
             <authorizationEntries>
               <authorizationEntry queue=">" read="admins,readers" write="admins" admin="admins,readers"/>
+              <authorizationEntry topic=">" read="admins" write="admins" admin="admins"/>
               <authorizationEntry queue="*.dead" read="admins" write="readers" admin="readers"/>
             </authorizationEntries>
           </authorizationMap>

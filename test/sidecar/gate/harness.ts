@@ -70,10 +70,11 @@ export function gateWith(
   const namespace = new NamespacePolicies('shop');
   const listeners = [];
   const state = { policies: undefined, events: new EventState(), ageMs: 0, onPolicies: (run) => listeners.push(run) };
-  const counted = { requests: [], audits: [], wouldRefuse: [], cuts: 0, iamCalls: [], iamLookups: [] };
+  const counted = { requests: [], audits: [], wouldRefuse: [], cuts: 0, frames: [], iamCalls: [], iamLookups: [] };
   const observer = {
     onRequest: (...labels) => counted.requests.push(labels),
     onAudit: (code) => counted.audits.push(code),
+    onFrame: (code) => counted.frames.push(code),
     onCut: () => counted.cuts++,
     onWouldRefuse: (code) => counted.wouldRefuse.push(code),
   };

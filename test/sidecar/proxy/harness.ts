@@ -41,6 +41,7 @@ function testGate(amendPermit) {
       return request.target === '/held' ? new Promise((resolve) => held.push(() => resolve(permit))) : permit;
     },
     isCurrent: () => true,
+    inspect: () => undefined,
     watch: () => () => {},
     refuse(code, cause) {
       gate.causes.push(cause);
