@@ -21,6 +21,7 @@ const APPS = [
 test('however the two sides end their streams, each call is recorded once and nothing is left open', async () => {
   const { server, call, gate, appStreams, elapseUntil, proxy } = await setUp({
     appSettings: { maxConcurrentStreams: 8 },
+    limits: { stallTimeoutMs: 5000 },
   });
   server.on('stream', (stream, head) => APPS[head['x-app']](stream));
   const calls = [];
