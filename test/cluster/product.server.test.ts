@@ -1,14 +1,16 @@
 import { afterAll, afterEach, beforeAll, describe } from 'vitest';
 import { clusterMissing } from '../rig/cluster.js';
+import { redisMissing } from '../rig/redis.js';
 import { describeWith } from '../rig/requires.ts';
 import { administration } from './scenarios/administration.ts';
 import { changes, outage } from './scenarios/changes.ts';
 import { firstService } from './scenarios/first-service.ts';
+import { plugins } from './scenarios/plugins.ts';
 import { pods } from './scenarios/pods.ts';
 import { Site } from './site.ts';
 
 // A cluster takes a minute to start, so the scenarios share one, and build on the first.
-describeWith(clusterMissing())('on a real node, after helm install', () => {
+describeWith(clusterMissing() ?? redisMissing())('on a real node, after helm install', () => {
   const site = new Site();
   beforeAll(async () => {
     await site.start();
@@ -22,6 +24,7 @@ describeWith(clusterMissing())('on a real node, after helm install', () => {
   });
   describe.concurrent('pods', () => {
     pods(site);
+    plugins(site);
   });
   describe.concurrent('administration', () => {
     administration(site);

@@ -101,7 +101,7 @@ export class Site {
     const tolerate = (...args) => this.cluster.kubectl(args).catch(String);
     const operatorLogs = ['logs', '-n', OPERATOR_NAMESPACE, '-l', 'app.kubernetes.io/component=operator', '--tail=30'];
     const parts = await Promise.all([
-      tolerate('get', 'pods,accesspolicies', '-A', '-o', 'wide'),
+      tolerate('get', 'pods,accesspolicies,pluginchains', '-A', '-o', 'wide'),
       tolerate('get', 'events', '-A', '--field-selector=type=Warning'),
       tolerate(...operatorLogs, '--prefix'),
     ]);

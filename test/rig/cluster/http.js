@@ -15,14 +15,14 @@ export function createClient(dialer, { keepAlive = false } = {}) {
 
   return {
     /** `target` is `{ host, port }`, with `tls: { ca, servername }` for HTTPS. With a `body` it is a POST. */
-    async send(target, path, { token, body } = {}) {
-      const headers = bearer(token);
+    async send(target, path, { token, body, headers: others } = {}) {
+      const headers = { ...bearer(token), ...others };
       const method = body === undefined ? 'GET' : 'POST';
       const call = request({ ...target, path, method, headers, agent, signal: AbortSignal.timeout(60_000) });
       const [response] = await once(call.end(JSON.stringify(body)), 'response');
       const content = await text(response);
       const json = response.headers['content-type']?.includes('json') ? JSON.parse(content) : undefined;
-      return { status: response.statusCode, text: content, json };
+      return { status: response.statusCode, headers: response.headers, text: content, json };
     },
 
     /** Resolves to the status that a WebSocket handshake gets, and hangs up. */
