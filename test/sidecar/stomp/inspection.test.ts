@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { MAX_FRAME_BYTES, MAX_SUBSCRIPTIONS } from '../../../sidecar/stomp/limits.ts';
-import { allow, deny, NOW_S, open, paths, token } from '../gate/harness.ts';
+import { dpopKey } from '../../support/dpop.ts';
+import { allow, deny, NOW, NOW_S, open, paths, token } from '../gate/harness.ts';
 import {
   CHAT,
   connect,
@@ -90,6 +91,13 @@ describe('frames', () => {
     const question = send('/topic/chat.a', { 'reply-to': '/topic/inbox.alice' });
     client.say(question);
     expect(await broker.hears(1)).toEqual([question]);
+  });
+
+  it.each(['/topic/chat.bob', '/topic/chat.>'])("applies a Deny rule's condition to %s", async (destination) => {
+    const others = deny({ ...frames(['/topic/chat.{user}']), when: 'request.params.user != identity.subject' });
+    const ends = await (await stompRig(stompPolicy([HANDSHAKE, CHAT, others]))).login();
+    ends.client.say(subscribe('/topic/chat.alice'), subscribe(destination, '1'));
+    await expectRefusal(ends, 'denied', [subscribe('/topic/chat.alice')]);
   });
 
   it('negotiates no compression, and refuses a compressed message', async () => {
@@ -198,6 +206,28 @@ describe('identity', () => {
     await expectOpen(bob);
   });
 
+  it('is cut when revoked, even where anonymous callers may stay', async () => {
+    const rig = await stompRig(stompPolicy([HANDSHAKE, open(frames(['/topic/news']))]));
+    const ends = await rig.login();
+    rig.post(REVOKE);
+    await expectRefusal(ends, 'revoked');
+  });
+
+  it("keeps the handshake's device proof for every frame", async () => {
+    const key = await dpopKey();
+    const bound = token({ cnf: { jkt: key.thumbprint } });
+    const dpop = await key.proof(NOW, bound, { htu: 'https://shop.example.com/ws' });
+    const rig = await stompRig(stompPolicy([HANDSHAKE, { ...CHAT, device: { proof: 'DPoP' } }]));
+    const { client, broker } = await rig.dial({
+      headers: { host: 'shop.example.com', authorization: `DPoP ${bound}`, dpop },
+    });
+    client.say(HELLO, HELLO);
+    expect(await broker.hears(2)).toEqual([HELLO, HELLO]);
+    const unproven = await rig.login();
+    unproven.client.say(HELLO);
+    await expectRefusal(unproven, 'device_proof_required');
+  });
+
   it('is cut when its token expires', async () => {
     const rig = await stompRig();
     const ends = await rig.login({ exp: NOW_S + 1 });
@@ -288,6 +318,25 @@ describe('bounds', () => {
     expect(sent).toBeLessThan(400);
     broker.socket.resume();
     expect(await broker.hears(sent)).toHaveLength(sent);
+  });
+
+  it('counts the pings between the fragments of a message', async () => {
+    const ends = await (await stompRig()).login();
+    const pong = Buffer.concat([Buffer.from([0x8a, 0x80 | 125]), Buffer.alloc(4 + 125)]);
+    ends.client.socket.send('SEN', { fin: false });
+    ends.client.tcp.write(Buffer.alloc(pong.length * 17_000, pong));
+    await expectRefusal(ends, 'body_too_large');
+  });
+
+  it('drops a socket whose verdict does not come', async () => {
+    const slow = stompPolicy([CHAT], { iamCheck: { url: 'http://iam.test/check', timeout: '5s' } });
+    const postJson = vi.fn(() => new Promise(() => {}));
+    const rig = await stompRig([stompPolicy([HANDSHAKE]), slow], { postJson, limits: { verdictTimeoutMs: 500 } });
+    const { client, broker } = await rig.login();
+    client.say(HELLO);
+    await until(() => postJson.mock.calls.length > 0);
+    await rig.clock.advance(1500);
+    expect([await client.ends(), await broker.ends(), broker.heard]).toEqual(['1006 ', '1006 ', []]);
   });
 
   it('drops a caller who stalls within a frame, and keeps one who is quiet', async () => {
