@@ -40,7 +40,9 @@ export function countSidecarWork(metrics: Metrics): SidecarObservers {
         requests[decision].set(code, (requests[decision].get(code) ?? 0) + 1);
         duration(seconds);
       },
-      onCut: () => void cuts++,
+      onCut(): void {
+        cuts++;
+      },
       onWouldRefuse: metrics.tally('would_refuse_total', 'Requests that only audit mode let through.', 'code'),
       onAudit: metrics.tally(
         'audit_differences_total',

@@ -28,7 +28,8 @@ const teardown = { add() {} };
 const transport = new EmbeddedTransport({ directory: join(directory, 'log') });
 for (const topic of [EVENTS_TOPIC, policyTopic(flags.namespace)]) await (await transport.openWriter(topic)).close();
 const startSource = fileSource(flags, [policyFile], [flags.namespace], logger);
-const operator = await startLocalOperator(flags, { transport, sources: [], startSource, logger }, teardown);
+const parts = { transport, sources: [], startSource, minRetainBytes: 1024 * 1024, logger };
+const operator = await startLocalOperator(flags, parts, teardown);
 
 let arrivedAt;
 const timed = {

@@ -7,7 +7,7 @@ import { MAX_ANSWER_BYTES, postJson } from '../../../sidecar/iam/post-json.ts';
 async function serve(handler) {
   const server = createServer(handler);
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
+  onTestFinished(() => server.close().closeAllConnections());
   return `http://127.0.0.1:${server.address().port}/check`;
 }
 
