@@ -48,8 +48,12 @@ keys:
   # How long a key is trusted before it is used, and after. A ConfigMap must reach every pod in this time.
   overlap: 10m
 
-# Other sources of security events. Not supported yet: it must stay empty.
+# Where else security events come from: pulsar, stomp, sharedSignals or backchannelLogout. For example:
+#   - stomp: {url: "ws://activemq:61614", destination: /queue/iam, login: iam, passcodeFile: /secrets/stomp}
 sources: []
+# Files under /secrets for the sources, each a key of a Secret in this namespace. For example:
+#   stomp: {name: activemq, key: passcode}
+sourceSecrets: {}
 
 # Certifies iOS devices for rules with proof: AppAttest. It holds apps, jwt, environment and certificateLifetime.
 appAttest: {}

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { operatorCommand } from '../../cli/commands/operator.ts';
 import { customResourceDefinition } from '../../crds/definitions.ts';
 import { KIND_NAMES } from '../../crds/kinds.ts';
@@ -41,6 +42,21 @@ describeWith(helmMissing())('the rendered chart', () => {
     expect(JSON.parse(find('ConfigMap', name).data[key])).toEqual(appAttest);
     expect(await renderText(PLAIN)).not.toContain('app-attest');
     await expect(render({ ...PLAIN, appAttest: { apps: appAttest.apps } })).rejects.toThrow('jwt');
+  });
+
+  test('gives the operator its sources and their Secrets, and restarts it when they change', async () => {
+    const sources = [{ stomp: { url: 'ws://mq:61614', destination: '/queue/iam', passcodeFile: '/secrets/stomp' } }];
+    const values = { ...PLAIN, sources, sourceSecrets: { stomp: { name: 'activemq', key: 'passcode' } } };
+    const { pod, find } = await render(values);
+    const [name, key] = sourceOf(pod, '--sources');
+    expect(parse(find('ConfigMap', name).data[key])).toEqual(sources);
+    const mount = pod.spec.containers[0].volumeMounts.find(({ mountPath }) => mountPath === '/secrets');
+    expect(pod.spec.volumes.find((volume) => volume.name === mount.name).projected.sources).toEqual([
+      { secret: { name: 'activemq', items: [{ key: 'passcode', path: 'stomp' }] } },
+    ]);
+    const changed = await render({ ...values, sources: [...sources, { pulsar: { topic: 'iam' } }] });
+    expect(changed.pod.metadata.annotations).not.toEqual(pod.metadata.annotations);
+    expect(await renderText(PLAIN)).not.toMatch(/--sources|portcullis-sources/);
   });
 
   test('needs only a Pulsar URL', async () => {
@@ -179,7 +195,8 @@ describeWith(helmMissing())('the rendered chart', () => {
   });
 
   test.each([
-    [{ sources: [{ pulsar: { topic: 'iam' } }] }, 'sources is not supported yet. Leave it empty'],
+    [{ sources: [{ pulsar: { topic: 'iam', tokenFile: '/secrets/iam' } }] }, 'Add iam to sourceSecrets'],
+    [{ sources: [{ kafka: { topic: 'iam' } }] }, 'kafka'],
     [{ pulsar: { tokenSecret: 'a' } }, 'Set pulsar.url too'],
     [{ pulsar: { url: 'broker:6650' } }, 'pulsar.url must be ws://'],
     [{ pulsar: { url: 'ws://broker?token=a' } }, 'A token belongs in pulsar.tokenSecret'],

@@ -115,6 +115,11 @@ describeWith(pulsarMissing() ?? activeMqMissing() ?? pythonMissing())('sources o
     for (const partition of [0, 1, 2]) await expect.poll(() => backlog.pulsar(`spread-partition-${partition}`)).toBe(0);
   });
 
+  test("pulsar: gets past null values, which Pulsar's WebSocket API cannot deliver", async () => {
+    await produce([null, null, null, null, revocation('after-null')], 'spread');
+    await expect.poll(() => outcomeFor('after-null')).toBe('401 revoked');
+  });
+
   test('pulsar: keeps what it cannot read on the dead-letter topic, and moves on', async () => {
     await produce(['not json', { ...revocation('x'), event_type: 'LUNCH' }, 'x'.repeat(2e6), revocation('after-bad')]);
     await expect.poll(() => outcomeFor('after-bad')).toBe('401 revoked');
@@ -211,25 +216,25 @@ describeWith(pulsarMissing() ?? activeMqMissing() ?? pythonMissing())('sources o
     await operator.kill();
     for (const relay of Object.values(relays)) relay.drop();
     await startOperator();
-    for (const check of checks) await check();
+    for (const expectEachEventOnce of checks) await expectEachEventOnce();
   });
 
   test('ActiveMQ is killed in mid-stream', async () => {
-    const check = await interruptedStream('stomp', 'activemq');
+    const expectEachEventOnce = await interruptedStream('stomp', 'activemq');
     await activeMq.kill();
     await expect.poll(() => operator.metric('event_source_up{source="stomp",kind="stomp"}')).toBe(0);
     await activeMq.start();
-    await check();
+    await expectEachEventOnce();
   });
 
   test('Pulsar is killed in mid-stream, and the STOMP source waits for the log', async () => {
-    const check = await interruptedStream('pulsar', 'pulsar');
+    const expectEachEventOnce = await interruptedStream('pulsar', 'pulsar');
     await pulsar.kill();
     await send.stomp([revocation('meanwhile')]);
     await expect.poll(async () => (await report('stomp')).state).toBe('waiting_for_log');
     expect(await backlog.stomp()).toBe(1);
     await pulsar.start();
-    await check();
+    await expectEachEventOnce();
     await expect.poll(() => outcomeFor('meanwhile')).toBe('401 revoked');
     await expect.poll(() => backlog.stomp()).toBe(0);
   });

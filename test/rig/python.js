@@ -29,7 +29,7 @@ export async function preparePython() {
   return python;
 }
 
-/** Sends IAM records as an IAM would, with JsonSchema and batching. A string is sent as it is, with no schema. */
+/** Sends IAM records as an IAM would, with JsonSchema and batching. A string or null is sent as it is. */
 export async function produceWithPython(binaryUrl, topic, records) {
   const script = fileURLToPath(new URL('python/iam-producer.py', import.meta.url));
   await runOrThrow(await preparePython(), [script, binaryUrl, topic], { input: JSON.stringify(records) });

@@ -6,6 +6,10 @@ import type { PulsarTarget } from './settings.ts';
 import { type LinkRequest, openLink } from './websocket-link.ts';
 import { openWebSocketProducer } from './websocket-producer.ts';
 
+function permit(permitMessages: number): object {
+  return { type: 'permit', permitMessages };
+}
+
 export function webSocketClient(target: PulsarTarget, clock: Clock): PulsarClient {
   return {
     async subscribe({ topic, name, prefetch, onDelivery, onEnd }, signal): Promise<void> {
@@ -17,6 +21,7 @@ export function webSocketClient(target: PulsarTarget, clock: Clock): PulsarClien
           subscriptionType: 'Shared',
           subscriptionInitialPosition: 'Earliest',
           receiverQueueSize: String(prefetch),
+          pullMode: 'true',
         },
         onFrame(frame, send) {
           const messageId = textField(frame, 'messageId');
@@ -24,12 +29,19 @@ export function webSocketClient(target: PulsarTarget, clock: Clock): PulsarClien
             payload: Buffer.from(textField(frame, 'payload'), 'base64'),
             position: positionOf(Buffer.from(messageId, 'base64')),
             publishTime: Date.parse(textField(frame, 'publishTime')),
-            ack: () => send({ messageId }),
+            ack(): void {
+              send({ messageId });
+              send(permit(1));
+            },
           });
         },
         onEnd,
       };
-      await openLink(target, clock, link, signal);
+      const send = await openLink(target, clock, link, signal);
+      // A message with a null value ends the broker's delivery loop, in silence. But a permit that finds none
+      // outstanding starts a loop of its own, even a permit for nothing. So such a message costs one place, not all.
+      for (let place = 1; place < prefetch; place++) send(permit(0));
+      send(permit(1));
     },
     openProducer: (topic, signal) => openWebSocketProducer(target, clock, topic, signal),
     /** Each socket has closed with its signal. */

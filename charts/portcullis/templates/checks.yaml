@@ -2,8 +2,15 @@
 {{- $pulsar := .Values.pulsar -}}
 {{- $encrypted := regexMatch "^(wss|pulsar\\+ssl)://" $pulsar.url -}}
 
-{{- if .Values.sources -}}
-{{- fail "sources is not supported yet. Leave it empty, and send events to POST /v1/events" -}}
+{{- range $source := .Values.sources -}}
+{{- range $settings := values (omit $source "name") -}}
+{{- range $field := list "passcodeFile" "tokenFile" "caFile" -}}
+{{- $path := get $settings $field | toString -}}
+{{- if and (hasPrefix "/secrets/" $path) (not (hasKey ($.Values.sourceSecrets | default dict) (trimPrefix "/secrets/" $path))) -}}
+{{- fail (printf "a source's %s is %s, but nothing is mounted there. Add %s to sourceSecrets" $field $path (base $path)) -}}
+{{- end -}}
+{{- end -}}
+{{- end -}}
 {{- end -}}
 
 {{- if not $pulsar.url -}}

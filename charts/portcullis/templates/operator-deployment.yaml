@@ -28,6 +28,9 @@ spec:
         {{- with .Values.appAttest }}
         checksum/app-attest: {{ toJson . | sha256sum | quote }}
         {{- end }}
+        {{- with .Values.sources }}
+        checksum/sources: {{ toJson . | sha256sum | quote }}
+        {{- end }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -92,6 +95,9 @@ spec:
             {{- if .Values.appAttest }}
             - --app-attest=/etc/portcullis/app-attest/settings.json
             {{- end }}
+            {{- if .Values.sources }}
+            - --sources=/etc/portcullis/sources/sources.yaml
+            {{- end }}
             - --max-token-age={{ .Values.maxTokenAge }}
             - --key-rotation={{ .Values.keys.rotation }}
             - --key-overlap={{ .Values.keys.overlap }}
@@ -140,6 +146,12 @@ spec:
             {{- if .Values.appAttest }}
             - {name: app-attest, mountPath: /etc/portcullis/app-attest, readOnly: true}
             {{- end }}
+            {{- if .Values.sources }}
+            - {name: sources, mountPath: /etc/portcullis/sources, readOnly: true}
+            {{- end }}
+            {{- if .Values.sourceSecrets }}
+            - {name: source-secrets, mountPath: /secrets, readOnly: true}
+            {{- end }}
             {{- range $volume, $secret := $secrets }}
             {{- if $secret.name }}
             - {name: {{ $volume }}, mountPath: /etc/portcullis/{{ $volume }}, readOnly: true}
@@ -150,6 +162,20 @@ spec:
           emptyDir: {}
         - name: injector
           configMap: {name: portcullis-injector}
+        {{- if .Values.sources }}
+        - name: sources
+          configMap: {name: portcullis-sources}
+        {{- end }}
+        {{- with .Values.sourceSecrets }}
+        - name: source-secrets
+          projected:
+            sources:
+              {{- range $file, $secret := . }}
+              - secret:
+                  name: {{ quote $secret.name }}
+                  items: [{key: {{ quote $secret.key }}, path: {{ quote $file }} }]
+              {{- end }}
+        {{- end }}
         {{- if .Values.appAttest }}
         - name: app-attest
           configMap: {name: portcullis-app-attest}

@@ -24,9 +24,9 @@ typed = client.create_producer(
 raw = client.create_producer(topic)
 results = []
 for item in items:
-    if isinstance(item, str):
+    if item is None or isinstance(item, str):
         typed.flush()
-        raw.send(item.encode())
+        raw.send(None if item is None else item.encode())
     else:
         typed.send_async(PolicyUpdate(**item), lambda result, _: results.append(result))
 typed.flush()
