@@ -2,7 +2,6 @@ import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
 import { type Clock, sleep } from '../../bus/support/clock.ts';
 import { describeError, type Logger } from '../../bus/support/logger.ts';
-import type { Metrics } from '../../bus/support/metrics.ts';
 import { parseEvents } from '../../policy/events/intake.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
 import type { Enforcement } from '../rollout/confirmation.ts';
@@ -20,15 +19,13 @@ const recovery = z.strictObject({ acceptDataLoss: z.literal(true) });
 export interface EventRoutesOptions {
   log: EventLog;
   guard: Guard;
-  metrics: Metrics;
   clock: Clock;
   logger: Logger;
 }
 
 export function addEventRoutes(app: FastifyInstance, options: EventRoutesOptions): void {
-  const { log, guard, metrics, clock, logger } = options;
+  const { log, guard, clock, logger } = options;
   const { onRequest, authorize } = guard;
-  const countEvent = metrics.tally('events_total', 'Security events that were stored.', 'type');
 
   app.post('/v1/events', { onRequest }, async (request, reply) => {
     const startedAt = clock.now();
@@ -42,7 +39,6 @@ export function addEventRoutes(app: FastifyInstance, options: EventRoutesOptions
     );
     const unknownOutcome = 'cannot tell whether the events were stored, so send them again with the same ids';
     const stored = await orUnavailable(unknownOutcome, log.publishEvents(parsed.events, { source: 'api', sender }));
-    for (const { event } of stored) countEvent(event.type);
     logger.info({ count: stored.length, types, sender }, 'stored security events');
     reply.code(202);
     return {
