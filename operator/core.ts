@@ -44,6 +44,7 @@ export class Core implements EventLog {
   readonly record: EventRecord;
   readonly #options: CoreOptions;
   readonly #confirmations: Confirmations;
+  readonly #countEvent: (type: string) => void;
   #publisher: Publisher | undefined;
   #follower: Follower | undefined;
   #listSidecars: ListSidecars = () => undefined;
@@ -56,6 +57,7 @@ export class Core implements EventLog {
     const onRejected = metrics.tally('log_rejected_total', 'Log messages that were dropped.', 'reason', REJECTIONS);
     this.record = restoreEventRecord({ ...options, scope: transport.scope, keyring: installation.keyring, onRejected });
     this.model.onChange((namespace) => this.#publisher?.refreshPolicies(namespace));
+    this.#countEvent = metrics.tally('events_total', 'Security events that this operator stored.', 'type');
     this.#addMetrics();
   }
 
@@ -107,9 +109,11 @@ export class Core implements EventLog {
   async publishEvents(events: readonly SubmittedEvent[], origin: Origin): Promise<LoggedEvent[]> {
     const publisher = this.#publisher;
     if (!publisher) throw new NotLeaderError();
-    return publisher.publishEvents(events, origin).catch((error: unknown) => {
+    const stored = await publisher.publishEvents(events, origin).catch((error: unknown) => {
       throw publisher === this.#publisher ? error : new NotLeaderError();
     });
+    for (const { event } of stored) this.#countEvent(event.type);
+    return stored;
   }
 
   async awaitEnforcement(timeoutMs: number): Promise<Enforcement> {

@@ -86,7 +86,7 @@ replicas: 2
 logLevel: info
 resources:
   requests: {cpu: 100m, memory: 256Mi}
-  limits: {memory: 512Mi}
+  limits: {memory: 1Gi}
 # More variables, as in a container. Every flag has one.
 env: []
 podLabels: {}

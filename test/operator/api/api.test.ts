@@ -173,7 +173,6 @@ describe('events', () => {
     addEventRoutes(app, {
       log,
       guard: createGuard(authenticate, systemClock, logger),
-      metrics,
       clock: systemClock,
       logger,
     });
