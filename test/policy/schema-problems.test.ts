@@ -26,7 +26,7 @@ it.each([
   [{ role: 'a' }, 'role: is not a known field here: roles belongs one level down, under subjects'],
   [{ match: { when: 'true' } }, 'match.when: is not a known field here: when belongs one level up, beside match'],
   [{ mode: 'Audit' }, 'mode: is not a known field here: mode belongs one level up, beside rules'],
-  [{ device: { zzz: 1 } }, 'device.zzz: is not a known field: the fields here are required, allowUnhealthy'],
+  [{ device: { zzz: 1 } }, 'device.zzz: is not a known field: the fields here are required, allowUnhealthy, proof'],
   [{ match: null }, 'match: has no value: give it one, or leave the field out'],
   [{ match: { paths: '/a' } }, 'match.paths: must be a list, not text: put it in brackets, as in [value]'],
   [{ match: { paths: '' } }, 'match.paths: must be a list, not text: put it in brackets, as in [value]'],

@@ -76,7 +76,7 @@ it('decides as a scan of all rules does', () => {
       for (const each of calls) {
         const head = { method: each.method, target: `/${each.segments.join('/')}`, headers: ['Host', each.host] };
         const readings = [{ providerKey: set.providers.jwt[0].key, expected: true, outcome: each.identity }];
-        const decision = decide(set, Request.parse(head), [{ readings }], moment);
+        const decision = decide(set, Request.parse(head), [{ readings, carrier: { token: 'token' } }], moment);
         const matching = rules.filter((candidate) => naivelyMatches(candidate, each));
         const expected = (matching.find(({ action }) => action === 'Deny') ?? matching[0])?.action;
         expect([decision.allowed, decision.rule?.action]).toEqual([expected === 'Allow', expected]);
