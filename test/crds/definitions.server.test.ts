@@ -103,14 +103,14 @@ describeWith(kubernetesMissing())('the CRDs on a real API server', () => {
     await send(VERBS.create, { rules: [rule] }, { name: 'shown' });
     await send(VERBS.create, { plugins: [{ name: 'cors' }] }, { name: 'shown', kind: 'PluginChain' });
     const ready = { type: 'Ready', status: 'True', reason: 'Fine', message: '' };
-    const status = { conditions: [{ ...ready, lastTransitionTime: '2026-01-01T00:00:00.000Z' }] };
+    const status = { sidecars: '3/3', conditions: [{ ...ready, lastTransitionTime: '2026-01-01T00:00:00.000Z' }] };
     const patch = ['--subresource=status', '--type=merge', '-p', JSON.stringify({ status })];
     const patched = JSON.parse(await server.kubectl(['patch', 'ap', 'shown', ...patch, '-o', 'json']));
     expect(patched).toMatchObject({ metadata: { generation: 1 }, status });
 
     const table = await server.kubectl(['get', 'portcullis', '--field-selector', 'metadata.name=shown']);
-    expect(table).toMatch(/NAME +MODE +READY +REASON +AGE\n\S*shown +Enforce +True +Fine +\d/);
-    expect(table).toMatch(/NAME +PRIORITY +READY +REASON +AGE\n\S*shown +100 /);
+    expect(table).toMatch(/NAME +MODE +READY +SIDECARS +REASON +AGE\n\S*shown +Enforce +True +3\/3 +Fine +\d/);
+    expect(table).toMatch(/NAME +PRIORITY +READY +SIDECARS +REASON +AGE\n\S*shown +100 /);
   });
 
   test('kubectl explain gives the descriptions', async () => {
