@@ -12,6 +12,16 @@ const SHEBANG = '#!/usr/local/bin/node --disable-warning=DEP0040';
 const REQUIRE = `import { createRequire as createBundleRequire } from 'node:module';
 const require = createBundleRequire(import.meta.url);`;
 
+/** tsyringe throws unless this polyfill ran first, and splitting does not keep the order of imports across chunks. */
+const POLYFILL_FIRST = {
+  name: 'polyfill-first',
+  setup(bundler) {
+    bundler.onLoad({ filter: /tsyringe\/dist\/cjs\/index\.js$/ }, ({ path }) => ({
+      contents: `require('reflect-metadata');\n${readFileSync(path, 'utf8')}`,
+    }));
+  },
+};
+
 /** Bundles the command into the image. Resolves to the folders of the packages that went into it. */
 export async function bundle(checkout, root) {
   const entry = join(root, ENTRY);
@@ -26,6 +36,7 @@ export async function bundle(checkout, root) {
     platform: 'node',
     target: 'node24',
     banner: { js: REQUIRE },
+    plugins: [POLYFILL_FIRST],
     metafile: true,
     logLevel: 'warning',
   });

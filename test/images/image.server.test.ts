@@ -46,6 +46,15 @@ describeWith(imageToolsMissing() ?? rootMissing)('the image', () => {
     expect(await inImage('/usr/sbin/nft', '--version')).toContain('nftables');
   });
 
+  test("loads the operator's cluster code, whose packages depend on the order of imports", async () => {
+    const folder = '/app/dist/cli';
+    const file = readdirSync(join(root, folder)).find((name) =>
+      read(folder, name).includes('\n// cli/wiring/cluster.ts'),
+    );
+    const script = `import('${folder}/${file}').then(() => console.log('loaded'))`;
+    expect(await inImage('/usr/local/bin/node', '-e', script)).toBe('loaded\n');
+  });
+
   test('has no shell or other program', () => {
     const programs = readdirSync(root, { recursive: true }).filter((path) => /^(usr\/(local\/)?)?s?bin\/./.test(path));
     expect(programs.map((path) => basename(path)).sort()).toEqual(['nft', 'node', 'portcullis']);
