@@ -42,7 +42,9 @@ export function countSidecarWork(metrics: Metrics): SidecarObservers {
         requests[decision].set(code, (requests[decision].get(code) ?? 0) + 1);
         duration(seconds);
       },
-      onCut: () => void cuts++,
+      onCut(): void {
+        cuts++;
+      },
       onFrame: metrics.tally('stomp_frames_total', 'STOMP frames that were judged, by refusal code.', 'code'),
       onWouldRefuse: metrics.tally('would_refuse_total', 'Requests that only audit mode let through.', 'code'),
       onAudit: metrics.tally(
