@@ -9,12 +9,16 @@ export function redisMissing() {
 }
 
 /** Starts a Redis that stores nothing, on a free port. With `tls` (the files `cert` and `key`) its URL is a second port. */
-export async function startRedis({ password, tls } = {}) {
+export async function startRedis({ password, tls, address = '127.0.0.1', commandPrefix = [] } = {}) {
+  const inNetwork = (...words) => {
+    const [command, ...rest] = [...commandPrefix, ...words];
+    return [command, rest];
+  };
   const port = String(await freePort());
   const tlsPort = tls && String(await freePort());
   const env = { ...process.env, ...(password && { REDISCLI_AUTH: password }) };
   const args = [
-    ['--bind', '127.0.0.1', '--port', port, '--save', ''],
+    ['--bind', address, '--port', port, '--save', ''],
     password ? ['--requirepass', password] : [],
     tls
       ? ['--tls-port', tlsPort, '--tls-cert-file', tls.cert, '--tls-key-file', tls.key, '--tls-auth-clients', 'no']
@@ -23,13 +27,13 @@ export async function startRedis({ password, tls } = {}) {
 
   let server;
   const redis = {
-    url: tls ? `rediss://127.0.0.1:${tlsPort}` : `redis://127.0.0.1:${port}`,
+    url: tls ? `rediss://${address}:${tlsPort}` : `redis://${address}:${port}`,
     command: async (...words) =>
-      (await runOrThrow('redis-cli', ['-h', '127.0.0.1', '-p', port, ...words], { env })).trim(),
+      (await runOrThrow(...inNetwork('redis-cli', '-h', address, '-p', port, ...words), { env })).trim(),
 
     /** Starts it again after `stop`, on the same port and empty. */
     async start() {
-      server = startProcess('redis-server', args, { cwd: tmpdir() });
+      server = startProcess(...inNetwork('redis-server', ...args), { cwd: tmpdir() });
       await waitFor('Redis to start', () => server.output().includes('Ready to accept'), { child: server });
     },
 
