@@ -11,8 +11,8 @@ export default function tenant({ claim }, { log }) {
   return {
     onRequest({ request, identity, state }) {
       const own = identity?.claims[claim];
-      // An app may read its paths in any case, so this does too.
-      const asked = /^\/tenants\/([^/]+)/i.exec(request.path)?.[1];
+      // An app may read its paths in any case, and without their ;parameters, so this does too.
+      const asked = /^\/+tenants\/+([^/]+)/i.exec(request.path.replace(/;[^/]*/g, ''))?.[1];
       if (typeof own !== 'string' || (asked !== undefined && asked !== own)) {
         log.warn('refused a caller', { asked });
         return { status: 403, headers: { 'content-type': 'text/plain' }, body: 'not your tenant\n' };

@@ -10,6 +10,7 @@ import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import pLimit from 'p-limit';
 import { WebSocket } from 'ws';
 import { describeMachine, peakMegabytes } from './machine.js';
+import { withCleanUp } from './stage.js';
 import { AUDIENCE, ISSUER } from './workload.js';
 
 const SPARE_FILES = 64;
@@ -116,12 +117,4 @@ async function bench({ sockets, events }, onExit) {
   console.log(`The process peaked at ${peakMegabytes(gate.pid).toFixed(0)} MB, with the operator in it.`);
 }
 
-const cleanUps = [];
-try {
-  await bench(readOptions(), (cleanUp) => cleanUps.push(cleanUp));
-} catch (error) {
-  console.error(error.message);
-  process.exitCode = 1;
-} finally {
-  for (const cleanUp of cleanUps.reverse()) await cleanUp();
-}
+await withCleanUp((onExit) => bench(readOptions(), onExit));

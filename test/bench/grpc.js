@@ -9,6 +9,7 @@ import { CONNECTIONS, callOnce, checkEnforcement, frame, REQUEST_BYTES, runRound
 import { describeMachine, divideCores, pinned, requireTool } from './machine.js';
 import { median } from './report.js';
 import { startSidecar } from './sidecar.js';
+import { withCleanUp } from './stage.js';
 import { createWorkload, REPLY_BYTES } from './workload.js';
 
 function readOptions() {
@@ -76,12 +77,4 @@ async function bench({ rounds, calls }, onExit) {
   console.log(`Medians of ${rounds} alternating rounds of ${calls} calls.\n\n${report(results, proxies)}`);
 }
 
-const cleanUps = [];
-try {
-  await bench(readOptions(), (cleanUp) => cleanUps.push(cleanUp));
-} catch (error) {
-  console.error(error.message);
-  process.exitCode = 1;
-} finally {
-  for (const cleanUp of cleanUps.reverse()) await cleanUp();
-}
+await withCleanUp((onExit) => bench(readOptions(), onExit));

@@ -14,11 +14,22 @@ function readOptions() {
   return Object.fromEntries(entries);
 }
 
-/** Gives a benchmark its options, cores, tokens and a folder, and ends all that it hands to `onExit`. */
-export async function runBench(bench) {
+/** Ends all that the benchmark hands to `onExit`, however it goes. */
+export async function withCleanUp(bench) {
   const cleanUps = [];
-  const onExit = (cleanUp) => cleanUps.push(cleanUp);
   try {
+    await bench((cleanUp) => cleanUps.push(cleanUp));
+  } catch (error) {
+    console.error(error.message);
+    process.exitCode = 1;
+  } finally {
+    for (const cleanUp of cleanUps.reverse()) await cleanUp();
+  }
+}
+
+/** Gives a benchmark under wrk its options, cores, tokens and a folder. */
+export const runBench = (bench) =>
+  withCleanUp(async (onExit) => {
     const options = readOptions();
     requireTool('taskset', 'util-linux');
     const directory = await mkdtemp(join(tmpdir(), 'portcullis-bench-'));
@@ -27,10 +38,4 @@ export async function runBench(bench) {
     const tokenFile = join(directory, 'tokens');
     await writeFile(tokenFile, workload.tokens.join('\n'));
     await bench({ ...options, cores: divideCores(), directory, workload, tokenFile, onExit });
-  } catch (error) {
-    console.error(error.message);
-    process.exitCode = 1;
-  } finally {
-    for (const cleanUp of cleanUps.reverse()) await cleanUp();
-  }
-}
+  });

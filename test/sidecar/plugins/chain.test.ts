@@ -145,17 +145,17 @@ describe('a plugin fails its routes closed, and is counted, if it', () => {
     ['rejects', async () => fail()],
     ['hangs', () => new Promise(() => {})],
     ['splits a header', ({ headers }) => headers.set('x-a', 'b\r\nx-portcullis-subject: root')],
-    ['makes an ambiguous path', (passage) => void (passage.path = '/a/..;/b')],
-    ['makes a broken query', (passage) => void (passage.query = '?a b')],
-    ['answers with an interim status', () => ({ status: 101, headers: [], body: Buffer.alloc(0) })],
-  ])('%s', async (_, onRequest) => {
+    ['makes an ambiguous path', (passage) => void (passage.path = '/a/..;/b'), '!b '],
+    ['makes a broken query', (passage) => void (passage.query = '?a b'), '!b '],
+    ['answers with an interim status', () => ({ status: 101, headers: [], body: Buffer.alloc(0) }), '!b '],
+  ])('%s', async (_, onRequest, abandoned = '') => {
     const { code, take, clock, chains, log } = chained([policy([open()]), chain([{ name: 'a' }, { name: 'b' }])], {
       b: { onRequest },
     });
     take();
     const outcome = code();
     await clock.advance(1000);
-    expect([await outcome, take()]).toEqual(['plugin_failed', '>a >b <a 500']);
+    expect([await outcome, take()]).toEqual(['plugin_failed', `>a >b ${abandoned}<a 500`]);
     expect([chains.counts.get('a'), chains.counts.get('b')]).toMatchObject([
       { calls: 2, failures: 0 },
       { calls: 1, failures: 1 },
