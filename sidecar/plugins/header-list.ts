@@ -46,12 +46,23 @@ export class HeaderList {
   append(name: string, value: string): void {
     if (!TOKEN.test(name)) throw new TypeError('a header name holds a character that HTTP does not allow');
     if (!VALUE.test(value)) throw new TypeError(`the header ${name} holds a character that HTTP does not allow`);
-    if (!FRAMING_HEADERS.has(name)) this.#edit().push(name, value);
+    if (FRAMING_HEADERS.has(name)) return;
+    this.#edit().push(name, value);
+    this.#keepPastThisHop(name);
   }
 
   remove(name: string): void {
     for (let at = this.#find(name, 0); at >= 0 && !FRAMING_HEADERS.has(name); at = this.#find(name, at))
       this.#edit().splice(at, 2);
+  }
+
+  /** The transport drops what `Connection` names, which would let the sender undo a plugin's header. */
+  #keepPastThisHop(name: string): void {
+    const raw = this.#edit();
+    for (let at = this.#find('connection', 0); at >= 0; at = this.#find('connection', at + 2)) {
+      const listed = raw[at + 1]?.split(',') ?? [];
+      raw[at + 1] = listed.filter((each) => each.trim().toLowerCase() !== name).join(',');
+    }
   }
 
   #find(name: string, from: number): number {

@@ -55,3 +55,12 @@ test('a chunked upload is refused at its limit, and the app gets no more', async
   expect(statuses(await caller.receive('x-seen: body_too_large'))).toEqual([413]);
   expect(await app.rest()).not.toMatch(/over|\r\n0\r\n/);
 });
+
+test("a caller's Connection header cannot strip what a plugin sets", async () => {
+  const { app } = await behind(
+    { onRequest: ({ headers }) => headers.set('x-tier', 'free') },
+    get('/', 'Connection: X-Tier, x-hop', 'X-Tier: gold', 'X-Hop: 1'),
+  );
+  expect(app.text).toContain('x-tier: free\r\n');
+  expect(app.text).not.toMatch(/gold|x-hop/i);
+});
