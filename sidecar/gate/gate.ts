@@ -158,7 +158,11 @@ export class PolicyGate implements Gate {
 
   /** An event or a policy may have come while a plugin was waiting. */
   async #permitIfStillAllowed(decision: Allowed, ruling: Ruling, run: ChainRun): Promise<Verdict> {
-    const fresh = this.#judge.isCurrent(ruling) ? ruling : await this.#judge.refresh(ruling);
+    const judge = this.#judge;
+    // The IAM's answers come from memory again, unless an event has dropped them.
+    const fresh = judge.isCurrent(ruling)
+      ? ruling
+      : await judge.consult(await judge.refresh({ ...ruling, approved: [] }));
     const objection = objectionTo(fresh, decision.caller?.identity);
     return objection ? this.#denyThrough(run, ruling.request, objection) : permitFor(decision, ruling, run);
   }

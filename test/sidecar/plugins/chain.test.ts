@@ -192,3 +192,20 @@ test('an edit keeps the plugins that it does not touch, and closes the others af
   hooks.onResponse(APP);
   expect(take()).toBe('<gone 200 <changed 200 <kept 200 -changed -gone');
 });
+
+test.each([
+  ['alice', 'denied'],
+  ['bob', 'ok'],
+])("an event about %s while a plugin waits drops only that user's answer from the IAM", async (user, expected) => {
+  let authorized = true;
+  const onRequest = async () => {
+    authorized = false;
+    post({ type: 'ROLE_UPDATED', user, roles: [] });
+  };
+  const { code, post } = chained(
+    [policy([allow()], { iamCheck: { url: 'http://iam.example.com/check' } }), chain([{ name: 'a' }])],
+    { a: { onRequest } },
+    { postJson: async () => ({ authorized }) },
+  );
+  expect(await code({ as: {} })).toBe(expected);
+});
