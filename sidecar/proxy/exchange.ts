@@ -202,6 +202,7 @@ export class Exchange implements CallObserver, RelayObserver {
 
   #openTunnel(answer: AnswerHead, app: Socket): void {
     this.#heldApp = undefined;
+    if (app.destroyed) return this.#fail('upstream_unreachable', 'the app left while plugins had its head');
     this.#enter('tunnelling');
     // It holds the permit, and so would keep that day's policies in memory for as long as the tunnel lasts.
     this.#call = undefined;

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { chain, gateWith, open, policy } from '../gate/harness.ts';
 import { get, OK, post, setUp, statuses, until } from '../proxy/harness.ts';
@@ -63,4 +64,19 @@ test("a caller's Connection header cannot strip what a plugin sets", async () =>
   );
   expect(app.text).toContain('x-tier: free\r\n');
   expect(app.text).not.toMatch(/gold|x-hop/i);
+});
+
+test('a WebSocket whose app is lost while a hook has its head is not left open', async () => {
+  let release;
+  const { caller, app } = await behind(
+    { onResponse: () => new Promise((resolve) => (release = resolve)) },
+    get('/', ...UPGRADE),
+  );
+  app.send(SWITCH);
+  await until(() => release);
+  app.socket.resetAndDestroy();
+  await until(() => app.closed);
+  await delay(50);
+  release();
+  expect(statuses(await caller.rest())).toEqual([502]);
 });
