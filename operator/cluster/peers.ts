@@ -136,7 +136,7 @@ export class LeaderLog implements EventLog {
     const { keys, host } = this.#options;
     const { ca } = keys.trust;
     if (this.#connections?.ca !== ca) {
-      void this.#connections?.agent.close();
+      this.#connections?.agent.close().catch(() => {});
       this.#connections = { ca, agent: new Agent({ connect: { ca, servername: host, timeout: CONNECT_TIMEOUT_MS } }) };
     }
     return this.#connections.agent;

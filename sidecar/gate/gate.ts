@@ -164,7 +164,8 @@ export class PolicyGate implements Gate {
       ? ruling
       : await judge.consult(await judge.refresh({ ...ruling, approved: [] }));
     const objection = objectionTo(fresh, decision.caller?.identity);
-    return objection ? this.#denyThrough(run, ruling.request, objection) : permitFor(decision, ruling, run);
+    const outcome = objection ?? fresh.decision;
+    return outcome.allowed ? permitFor(outcome, fresh, run) : this.#denyThrough(run, ruling.request, outcome);
   }
 
   #denyThrough(run: ChainRun | undefined, request: Request, decision: Refused): Verdict | Promise<Verdict> {

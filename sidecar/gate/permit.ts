@@ -17,6 +17,13 @@ export function withoutForged(request: Request, { providers }: PolicySet): RawHe
     : head.headers;
 }
 
+function withoutForgedIn(headers: RawHeaders, request: Request, { providers }: PolicySet): RawHeaders {
+  if (providers.headers.length === 0) return withoutIdentity(headers);
+  return headers.filter(
+    (_, at) => !isForgedHeader(headers[at - (at % 2)]?.toLowerCase() ?? '', providers.headers, request),
+  );
+}
+
 /** Takes out the credentials that failed on a route open to anonymous callers. */
 export function withoutFailed(sent: { headers: RawHeaders; query: string }, { dropped }: Allowed): typeof sent {
   if (dropped.length === 0) return sent;
@@ -34,9 +41,11 @@ export function withoutFailed(sent: { headers: RawHeaders; query: string }, { dr
 /** The request as the app is to get it. Outside audit mode, a permit takes a decision that allowed. */
 export function permitFor(decision: Allowed, ruling: Ruling, run?: ChainRun): Permit {
   const { set, request } = ruling;
-  const { headers, query } = run
-    ? { headers: withoutIdentity(run.headers.raw), query: run.query }
-    : withoutFailed({ headers: withoutForged(request, set), query: request.query }, decision);
+  // What plugins leave is cleaned like what callers send: the policies may have changed while they waited.
+  const sent = run
+    ? { headers: withoutForgedIn(run.headers.raw, request, set), query: run.query }
+    : { headers: withoutForged(request, set), query: request.query };
+  const { headers, query } = withoutFailed(sent, decision);
   return {
     kind: 'permit',
     target: (run?.path ?? request.path.text) + query,

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { allow, chain, gateWith, open, paths, policy, token } from '../gate/harness.ts';
+import { allow, chain, gateWith, open, paths, policy, token, trustedHeaders } from '../gate/harness.ts';
 
 const APP = { status: 200, headers: ['Server', 'app', 'Content-Length', '2'] };
 const before = (name, config) => ({ name, phase: 'BeforeAuth', config });
@@ -128,6 +128,21 @@ describe('no plugin gets around the decision', () => {
     const a = { onRequest: async () => gate.post({ type: 'USER_BLOCKED', user: 'alice' }) };
     const gate = chained([policy([allow()]), chain([{ name: 'a' }])], { a });
     expect(await gate.code({ as: {} })).toBe('user_blocked');
+  });
+
+  test('the app is told the roles that hold once a plugin has finished waiting', async () => {
+    const a = { onRequest: async () => gate.post({ type: 'ROLE_UPDATED', user: 'alice', roles: ['guest'] }) };
+    const gate = chained([policy([allow()]), chain([{ name: 'a' }])], { a });
+    expect((await gate.forwarded({ as: { roles: ['admin'] } })).identity.roles).toBe('guest');
+  });
+
+  test("a header that becomes a gateway's while a plugin waits is removed", async () => {
+    const plugins = chain([before('a')]);
+    const a = {
+      onRequest: async () => gate.publish([policy([open()], { authentication: { trustedHeaders } }), plugins]),
+    };
+    const gate = chained([policy([open()]), plugins], { a });
+    expect((await gate.forwarded({ headers: ['X-User-ID', 'root'] })).headers).toEqual([]);
   });
 
   test('audit mode runs none', async () => {
