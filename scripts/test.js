@@ -43,6 +43,7 @@ if (tally.step('install', installDependencies()) && tally.step('build', compile(
     tally.step(name, check());
   }
   runSuites('quick');
+  runSuites('processes');
   if (tally.step('preparing the servers', await awaitServers(preparation))) runSuites('servers');
   if (tally.passed + tally.failed + tally.skipped === 0) tally.step('finding a test to run', false);
 }
