@@ -1,4 +1,4 @@
-import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { runProcess } from './support.js';
 
@@ -23,6 +23,14 @@ export async function buildGo({ binDirectory, packages, stamps, writeModule, fla
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
+}
+
+/** A module whose one dependency is `module`, for the version of Go that it asks for. */
+export async function writeModuleRequiring(folder, module, version) {
+  await writeFile(join(folder, 'go.mod'), 'module rig\n');
+  const download = JSON.parse(await go(folder, ['mod', 'download', '-json', `${module}@v${version}`]));
+  const [goVersion] = (await readFile(download.GoMod, 'utf8')).match(/^go \S+/m);
+  await writeFile(join(folder, 'go.mod'), `module rig\n${goVersion}\nrequire ${module} v${version}\n`);
 }
 
 export async function go(cwd, args) {

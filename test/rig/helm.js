@@ -1,6 +1,5 @@
-import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { buildGo, go } from './go.js';
+import { buildGo, writeModuleRequiring } from './go.js';
 import { cacheDirectory, findOnPath } from './support.js';
 
 const VERSION = '4.3.2';
@@ -23,9 +22,4 @@ export async function prepareHelm() {
   return locate();
 }
 
-async function writeModule(folder) {
-  await writeFile(join(folder, 'go.mod'), 'module rig\n');
-  const download = JSON.parse(await go(folder, ['mod', 'download', '-json', `${MODULE}@v${VERSION}`]));
-  const [goVersion] = (await readFile(download.GoMod, 'utf8')).match(/^go \S+/m);
-  await writeFile(join(folder, 'go.mod'), `module rig\n${goVersion}\nrequire ${MODULE} v${VERSION}\n`);
-}
+const writeModule = (folder) => writeModuleRequiring(folder, MODULE, VERSION);

@@ -1,7 +1,7 @@
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { buildGo, go } from './go.js';
+import { buildGo, writeModuleRequiring } from './go.js';
 import { cacheDirectory, findOnPath, freePort, startProcess, waitFor } from './support.js';
 
 const VERSION = '1.23.2';
@@ -24,12 +24,7 @@ export async function prepareOpa() {
   return locate();
 }
 
-async function writeModule(folder) {
-  await writeFile(join(folder, 'go.mod'), 'module rig\n');
-  const download = JSON.parse(await go(folder, ['mod', 'download', '-json', `${MODULE}@v${VERSION}`]));
-  const [goVersion] = (await readFile(download.GoMod, 'utf8')).match(/^go \S+/m);
-  await writeFile(join(folder, 'go.mod'), `module rig\n${goVersion}\nrequire ${MODULE} v${VERSION}\n`);
-}
+const writeModule = (folder) => writeModuleRequiring(folder, MODULE, VERSION);
 
 /** Starts an OPA server on a free port. `modules` are texts of Rego. */
 export async function startOpa(modules) {
