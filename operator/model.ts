@@ -1,4 +1,5 @@
 import type { PolicyFeed } from '../bus/publish/policy-publisher.ts';
+import type { LabelSelector } from '../crds/common.ts';
 import { type Labels, selects } from '../policy/labels.ts';
 import { type PublishedResource, resourceKey } from '../policy/namespace-state.ts';
 import type { CheckedResource, ValidSpec } from '../policy/validate.ts';
@@ -144,6 +145,14 @@ export class Model implements PolicyFeed {
     this.#states.set(namespace, state);
     return true;
   }
+}
+
+export function selectorOf({ resource, good }: ModelEntry): LabelSelector | undefined {
+  return good ? good.valid.spec.selector : resource.remains.selector;
+}
+
+export function isAudit({ resource, good }: ModelEntry): boolean {
+  return good ? good.valid.kind === 'AccessPolicy' && good.valid.spec.mode === 'Audit' : resource.remains.audit;
 }
 
 function scopeOf({ resource, good }: ModelEntry): string {

@@ -1,5 +1,6 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import { listFiles } from '../../operator/files/list-files.ts';
+import { readYamlFile, type YamlFile } from '../../operator/files/yaml-file.ts';
 import { parseEvents, type SubmittedEvent } from '../../policy/events/intake.ts';
 import { contradictionIn, type Question } from '../../policy/explain/explanation.ts';
 import { isJsonObject } from '../../policy/json.ts';
@@ -9,7 +10,6 @@ import { parseWith } from '../../policy/schema-problems.ts';
 import { closestName } from '../../policy/spelling.ts';
 import type { TestFlags } from '../commands/test.ts';
 import { describeRequest } from '../explain/text.ts';
-import { readYamlFile, type YamlFile } from '../explain/yaml-file.ts';
 import { type CaseFile, caseFile, type Expectation, type TestCase } from './case-file.ts';
 
 const CASE_FILE = /\.test\.(ya?ml|json)$/i;

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { printable } from '../../bus/support/printable.ts';
-import { enforcement } from '../../operator/rollout/confirmation.ts';
+import { storedEvents } from '../../operator/api/openapi/answers.ts';
 import { parseEvents } from '../../policy/events/intake.ts';
 import { isJsonObject } from '../../policy/json.ts';
 import { formatProblem } from '../../policy/problem.ts';
@@ -15,13 +15,7 @@ const RETRY_MS = 500;
 /** Stored, but not confirmed by every sidecar. */
 const EXIT_UNCONFIRMED = 2;
 
-const elapsed = { elapsedMs: z.number() };
-const receipt = z.object({
-  accepted: z.int(),
-  events: z.array(z.object({ id: z.string().optional(), time: z.string() })),
-  enforcement: z.union([enforcement.extend(elapsed), z.object({ problem: z.string(), ...elapsed })]).optional(),
-});
-type Receipt = z.infer<typeof receipt>;
+type Receipt = z.infer<typeof storedEvents>;
 
 export function eventFromFlags(type: string, flags: SendFlags & { roles?: string[] }): Record<string, unknown> {
   const { id, user, email, device, session, token, issuer, time, roles } = flags;
@@ -55,7 +49,7 @@ export async function sendEvents(body: unknown, flags: SendFlags): Promise<void>
 async function post(call: Call, body: unknown, { wait, timeout }: SendFlags): Promise<Receipt> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return receipt.parse(
+      return storedEvents.parse(
         await call('POST', wait ? `/v1/events?wait=${timeout}ms` : '/v1/events', { body, waitMs: wait && timeout }),
       );
     } catch (error) {

@@ -1,10 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { parseNamespace } from '../parsers.ts';
 import { Subcommand } from '../subcommand.ts';
-
-const MAX_FILE_BYTES = 16 * 1024 * 1024;
 
 interface InjectFlags {
   namespace: string;
@@ -20,25 +17,15 @@ Examples:
   portcullis inject deployment.yaml
   kubectl get deployment orders -o yaml | portcullis inject -`;
 
-async function readInput(file: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of (file === '-' ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>) {
-    bytes += chunk.length;
-    if (bytes > MAX_FILE_BYTES) throw new Error('it is over 16 MB');
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}
-
 async function inject(file: string, flags: InjectFlags): Promise<void> {
   // Loaded here, so that the sidecar's process does not carry them.
   const { decodeText } = await import('../../operator/files/decode.ts');
+  const { readBytes } = await import('../../operator/files/yaml-file.ts');
   const { readInjectorConfig } = await import('../../operator/injection/config.ts');
   const { formatManifests, injectManifests, parseManifests } = await import('../../operator/injection/manifests.ts');
 
   const config = readInjectorConfig(flags.injectorConfig);
-  const read = await readInput(file)
+  const read = await readBytes(file)
     .then((bytes) => parseManifests(decodeText(bytes)))
     .catch((error: unknown) => {
       throw new Error(`cannot read ${file}`, { cause: error });

@@ -2,6 +2,7 @@ import { durationMs } from '../../crds/common.ts';
 import { NamespaceView } from '../../operator/explain/namespace-view.ts';
 import { type FileReading, readPolicyFiles } from '../../operator/files/read.ts';
 import { NAME_LABEL } from '../../operator/files/source.ts';
+import { MistakesError } from '../../operator/files/yaml-file.ts';
 import { Model } from '../../operator/model.ts';
 import type { Moment } from '../../policy/decide.ts';
 import { type SubmittedEvent, stamp } from '../../policy/events/intake.ts';
@@ -9,7 +10,6 @@ import { EventState } from '../../policy/events/state.ts';
 import type { Labels } from '../../policy/labels.ts';
 import type { CheckOptions } from '../../policy/validate.ts';
 import { DEFAULT_MAX_TOKEN_AGE } from '../flags.ts';
-import { MistakesError } from './yaml-file.ts';
 
 const DEFAULT_MAX_TOKEN_AGE_MS = durationMs(DEFAULT_MAX_TOKEN_AGE);
 

@@ -1,8 +1,8 @@
+import { readBytes } from '../../operator/files/yaml-file.ts';
 import { contradictionIn, type Question, question } from '../../policy/explain/explanation.ts';
 import { isJsonObject, parseJson } from '../../policy/json.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
 import type { ExplainFlags } from '../commands/explain.ts';
-import { readBytes } from './yaml-file.ts';
 
 const SPELLINGS: Record<string, string> = {
   method: 'the method',

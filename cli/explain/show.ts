@@ -3,6 +3,7 @@ import { systemClock as clock } from '../../bus/support/clock.ts';
 import type { Logger } from '../../bus/support/logger.ts';
 import { KeyPool } from '../../operator/explain/key-pool.ts';
 import type { FileReading } from '../../operator/files/read.ts';
+import { readYamlFile } from '../../operator/files/yaml-file.ts';
 import { parseEvents, type SubmittedEvent } from '../../policy/events/intake.ts';
 import { type Explanation, explanation, type LiveQuestion, type Question } from '../../policy/explain/explanation.ts';
 import { withOperator } from '../client/connection.ts';
@@ -13,7 +14,6 @@ import { print, printJson, styles } from '../terminal.ts';
 import { momentAfter, readPolicies, viewOf } from './offline.ts';
 import { questionFrom } from './question.ts';
 import { formatExplanation } from './text.ts';
-import { readYamlFile } from './yaml-file.ts';
 
 const ONLY_WITH_FILES = {
   namespaceLabels: '--namespace-labels',

@@ -30,7 +30,12 @@ export function jsonOf({ body }: FastifyRequest): unknown {
 }
 
 export function queryOf<Query>({ query }: FastifyRequest, schema: z.ZodType<Query>): Query {
-  const parsed = parseWith(schema, { ...(query as object) });
+  return validated(schema, { ...(query as object) });
+}
+
+/** Throws a `bad_request` that names the fields. */
+export function validated<Value>(schema: z.ZodType<Value>, given: unknown): Value {
+  const parsed = parseWith(schema, given);
   if (parsed.problems) throw new ApiError('bad_request', parsed.problems);
   return parsed.value;
 }

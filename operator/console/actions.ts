@@ -3,10 +3,10 @@ import { z } from 'zod';
 import { MAX_NAME_LENGTH, parseEvents } from '../../policy/events/intake.ts';
 import { liveQuestion } from '../../policy/explain/explanation.ts';
 import { isJsonObject } from '../../policy/json.ts';
-import { parseWith } from '../../policy/schema-problems.ts';
 import { ApiError } from '../api/api-error.ts';
-import { type EventParts, enforcementWithin, permissionsToSend, storeEvents } from '../api/event-routes.ts';
-import type { Explain } from '../explain/explainer.ts';
+import { validated } from '../api/request.ts';
+import { type EventParts, enforcementWithin, permissionsToSend, storeEvents } from '../api/send-events.ts';
+import { type Explain, permissionToAsk } from '../explain/explainer.ts';
 import { LinkError } from './frames.ts';
 import { ENFORCEMENT_WAIT_MS, MAX_ACTIONS } from './limits.ts';
 import { problemOf } from './problems.ts';
@@ -71,7 +71,7 @@ export class ActionRunner {
   async #sendEvent(id: string, { body, reply, sendReceipt }: Action): Promise<void> {
     const { authorize, ended } = this.#caller;
     const startedAt = this.#parts.clock.now();
-    const parsed = parseEvents({ ...valid(eventAction, body).event, id });
+    const parsed = parseEvents({ ...validated(eventAction, body).event, id });
     if ('problems' in parsed) throw new ApiError('bad_request', parsed.problems);
     const [stored] = await this.#inOrder(async () => {
       if (ended.aborted) return [];
@@ -90,15 +90,9 @@ export class ActionRunner {
 
   async #explain(id: string, { body, reply, sendReceipt }: Action): Promise<void> {
     // On its own, so that a mistake names its field as the API does.
-    const question = valid(liveQuestion, valid(explainAction, body).question);
-    await this.#caller.authorize([{ verb: 'create', resource: 'explanations', namespace: question.namespace }]);
+    const question = validated(liveQuestion, validated(explainAction, body).question);
+    await this.#caller.authorize([permissionToAsk(question)]);
     reply({ id, type: 'explanation', explanation: await this.#parts.explain(question) });
     sendReceipt();
   }
-}
-
-function valid<Value>(schema: z.ZodType<Value>, body: unknown): Value {
-  const parsed = parseWith(schema, body);
-  if (parsed.problems) throw new ApiError('bad_request', parsed.problems);
-  return parsed.value;
 }

@@ -2,6 +2,7 @@ import { type Clock, withDeadline } from '../../bus/support/clock.ts';
 import type { Permission } from '../api/access.ts';
 import { orUnavailable } from '../api/api-error.ts';
 import { type Observatory, TRAFFIC_STEP_MS } from '../overview/overview.ts';
+import { sharedAnswer } from '../overview/shared-answer.ts';
 import type { Feed } from './feed.ts';
 import type { Changes, OverviewMessage, TrafficMessage } from './protocol.ts';
 
@@ -54,19 +55,9 @@ function patching<State>(poll: () => Promise<State>, patch: (now: State, before?
 }
 
 function shared<State>(clock: Clock, ask: () => Promise<State>): () => Promise<State> {
-  let latest: Promise<State> | undefined;
-  let askedAt = 0;
-  let isPending = false;
-  return () => {
-    // A little short of the interval, since a timer can run a millisecond early.
-    if (latest && (isPending || Math.abs(clock.now() - askedAt) < 0.9 * POLL_MS)) return latest;
-    askedAt = clock.now();
-    isPending = true;
-    latest = orUnavailable('cannot see the workloads', withDeadline(clock, POLL_DEADLINE_MS, 'asking', ask())).finally(
-      () => (isPending = false),
-    );
-    return latest;
-  };
+  return sharedAnswer(clock, () =>
+    orUnavailable('cannot see the workloads', withDeadline(clock, POLL_DEADLINE_MS, 'asking', ask())),
+  );
 }
 
 function indexBy<Key extends string, Item extends Record<Key, string>>(key: Key, items: Item[]): Index<Item> {

@@ -16,9 +16,8 @@ import type { Identity } from '../../policy/identity/identity.ts';
 import type { Failure } from '../../policy/identity/standing.ts';
 import { REFUSALS } from '../../policy/refusal.ts';
 import { Request } from '../../policy/request/request.ts';
-import { parseWith } from '../../policy/schema-problems.ts';
 import { ApiError } from '../api/api-error.ts';
-import { jsonOf } from '../api/request.ts';
+import { jsonOf, validated } from '../api/request.ts';
 import { APPLE_ROOT } from './apple-root.ts';
 import { verifyAttestation } from './attestation.ts';
 import { CHALLENGE_LIFETIME_MS, isChallengeFor, makeChallenge } from './challenge.ts';
@@ -98,9 +97,7 @@ export function addAppAttestRoutes(app: FastifyInstance, options: AppAttestOptio
 
 function certify(body: unknown, user: Identity, options: AppAttestOptions): DeviceCertificate | { flaw: string } {
   const { settings, installation, clock } = options;
-  const parsed = parseWith(submission, body);
-  if (parsed.problems) throw new ApiError('bad_request', parsed.problems);
-  const { value } = parsed;
+  const value = validated(submission, body);
   const now = clock.now();
   if (!isChallengeFor(installation.keyring, value.challenge, user, now)) {
     return { flaw: "the challenge has expired, or is not this user's" };

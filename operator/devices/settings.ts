@@ -1,6 +1,4 @@
 import { X509Certificate } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import { parse } from 'yaml';
 import { z } from 'zod';
 import { type JwtProviderSpec, jwtProvider } from '../../crds/access-policy.ts';
 import { duration, durationMs, listOf, text } from '../../crds/common.ts';
@@ -8,6 +6,7 @@ import { APP_ATTEST_ENVIRONMENTS, type AppAttestEnvironment } from '../../policy
 import { formatProblem, type Problem } from '../../policy/problem.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
 import { keyOriginProblems } from '../../policy/spec-problems.ts';
+import { readYamlFile } from '../files/yaml-file.ts';
 import { APPLE_ROOT } from './apple-root.ts';
 
 const appId = text.regex(/^[A-Z0-9]{10}\.[\w.-]+$/, 'must be TEAM_ID.BUNDLE_ID, such as A1B2C3D4E5.com.example.shop');
@@ -32,7 +31,7 @@ export interface AppAttestSettings {
 export async function readAppAttestFile(file: string | undefined): Promise<AppAttestSettings | undefined> {
   if (file === undefined) return undefined;
   try {
-    return parseAppAttestSettings(parse(await readFile(file, 'utf8')));
+    return parseAppAttestSettings((await readYamlFile(file)).value);
   } catch (error) {
     throw new Error(`cannot use the App Attest settings in ${file}`, { cause: error });
   }

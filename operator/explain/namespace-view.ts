@@ -12,7 +12,7 @@ import { type Labels, selects } from '../../policy/labels.ts';
 import { namespaceState } from '../../policy/namespace-state.ts';
 import { NamespacePolicies, type PodPolicies } from '../../policy/pod-policies.ts';
 import { formatProblem } from '../../policy/problem.ts';
-import type { Model, ModelEntry } from '../model.ts';
+import { isAudit, type Model, type ModelEntry, selectorOf } from '../model.ts';
 
 /** Checks a token's signature by an issuer's keys. */
 export type Verify = (spec: KeySourceSpec, token: string) => ReturnType<KeySource['verify']>;
@@ -60,18 +60,13 @@ function keysTrusting(standIn: StandIn | undefined, verify: Verify): OpenKeys {
   });
 }
 
-function selectorOf({ resource, good }: ModelEntry): LabelSelector | undefined {
-  return good ? good.valid.spec.selector : resource.remains.selector;
-}
-
 function selectionBy(entry: ModelEntry, labels: Labels): Explanation['policies'][number] {
-  const { resource, good } = entry;
+  const { resource } = entry;
   const selector = selectorOf(entry);
-  const audit = good?.valid.kind === 'AccessPolicy' ? good.valid.spec.mode === 'Audit' : resource.remains.audit;
   const selected = selects(selector, labels);
   const invalid = resource.valid ? undefined : 'is invalid';
   const detail = selected ? invalid : `wants ${describeSelector(selector)}`;
-  return { policy: `${resource.namespace}/${resource.name}`, selected, audit, detail };
+  return { policy: `${resource.namespace}/${resource.name}`, selected, audit: isAudit(entry), detail };
 }
 
 function describeSelector({ matchLabels = {}, matchExpressions = [] }: LabelSelector = {}): string {

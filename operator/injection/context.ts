@@ -2,7 +2,7 @@ import { PREFIX, type Settings } from './annotations.ts';
 import type { InjectorConfig } from './config.ts';
 import { Refused } from './outcome.ts';
 
-const INJECT_LABEL = `${PREFIX}inject`;
+export const INJECT_LABEL = `${PREFIX}inject`;
 const POD_SECURITY_LABEL = 'pod-security.kubernetes.io/enforce';
 
 /** All that injection knows besides the pod. */
@@ -27,8 +27,12 @@ export function isRequired(context: InjectionContext): boolean {
 }
 
 export function isOptedIn({ inject }: Settings, context: InjectionContext): boolean {
-  const label = injectLabel(context);
-  return label === 'required' || inject === 'true' || (label === 'enabled' && inject === undefined);
+  return asksForSidecar(injectLabel(context), inject);
+}
+
+/** By the namespace's label and the pod's annotation. */
+export function asksForSidecar(label: string | undefined, annotation: string | undefined): boolean {
+  return label === 'required' || annotation === 'true' || (label === 'enabled' && annotation === undefined);
 }
 
 export function chooseCapture(settings: Settings, { config, namespace }: InjectionContext): 'redirect' | 'bind' {

@@ -2,14 +2,11 @@
 export class KubernetesError extends Error {
   /** The HTTP status. Undefined when no whole answer came, and then a write may or may not have happened. */
   readonly status: number | undefined;
-  /** The API server's word for it, such as NotFound, Conflict or Expired. */
-  readonly reason: string | undefined;
 
-  constructor(message: string, details: { status?: number; reason?: string } = {}) {
+  constructor(message: string, details: { status?: number } = {}) {
     super(message);
     this.name = 'KubernetesError';
     this.status = details.status;
-    this.reason = details.reason;
   }
 }
 
@@ -17,13 +14,10 @@ const MAX_MESSAGE_CHARACTERS = 1000;
 
 /** Reads a Status object. `body` may be anything, since a load balancer can answer in the server's place. */
 export function refusalError(call: string, body: unknown, httpStatus?: number): KubernetesError {
-  const { code, reason, message } = Object(body) as Record<string, unknown>;
+  const { code, message } = Object(body) as Record<string, unknown>;
   const status = httpStatus ?? (typeof code === 'number' ? code : 500);
   const detail = typeof message === 'string' ? `: ${message.slice(0, MAX_MESSAGE_CHARACTERS)}` : '';
-  return new KubernetesError(`${call} answered ${status}${detail}`, {
-    status,
-    reason: typeof reason === 'string' ? reason : undefined,
-  });
+  return new KubernetesError(`${call} answered ${status}${detail}`, { status });
 }
 
 export function hasStatus(error: unknown, status: number): error is KubernetesError {

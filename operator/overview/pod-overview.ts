@@ -1,5 +1,5 @@
 import { resourceKey } from '../../policy/namespace-state.ts';
-import type { ModelEntry } from '../model.ts';
+import { isAudit, type ModelEntry } from '../model.ts';
 import { differences, heldOf } from '../rollout/holdings.ts';
 import { nameOf, workloadOf } from '../rollout/pods.ts';
 import type { Sighting } from '../rollout/rollout.ts';
@@ -52,7 +52,7 @@ function diagnose(report: SidecarReport, selecting: readonly ModelEntry[]): Diag
   const lag = lagOf(report, selecting);
   if (lag) return { state: 'lagging', problem: lag };
   if (mode === 'audit') return { state: 'auditing' };
-  if (selecting.some(({ resource, good }) => resource.kind === 'AccessPolicy' && good && !isAudit(good)))
+  if (selecting.some((entry) => entry.resource.kind === 'AccessPolicy' && entry.good && !isAudit(entry)))
     return { state: 'enforcing' };
   return { state: 'enforcing', problem: 'No enforced policy selects it, so every request is denied.' };
 }
@@ -66,8 +66,4 @@ function lagOf(report: SidecarReport, selecting: readonly ModelEntry[]): string 
   if (missing.length > 0)
     return `It does not yet hold the newest ${some(missing.map(({ resource }) => resourceKey(resource)))}.`;
   return leftOver.length > 0 ? `It still holds ${some(leftOver)}, which no longer applies to it.` : undefined;
-}
-
-export function isAudit({ valid }: NonNullable<ModelEntry['good']>): boolean {
-  return valid.kind === 'AccessPolicy' && valid.spec.mode === 'Audit';
 }

@@ -1,9 +1,8 @@
 import { resourceKey } from '../../policy/namespace-state.ts';
-import type { ModelEntry } from '../model.ts';
+import { isAudit, type ModelEntry } from '../model.ts';
 import type { Rollout } from '../rollout/rollout.ts';
 import { acceptance, readiness } from '../status/findings.ts';
 import type { ResourceOverview, ResourceState } from './overview.ts';
-import { isAudit } from './pod-overview.ts';
 
 const MAX_LAGGING_NAMED = 20;
 const MAX_PROBLEM_LENGTH = 1000;
@@ -32,7 +31,7 @@ export function resourceOverviewOf(
     namespace: resource.namespace,
     name: resource.name,
     generation: resource.generation,
-    audit: good ? isAudit(good) : resource.remains.audit,
+    audit: isAudit(entry),
     clusterWide: good?.valid.spec.namespaceSelector !== undefined,
     state: STATES[reason] ?? 'rolling-out',
     problem: status === 'True' ? undefined : problem.slice(0, MAX_PROBLEM_LENGTH).toWellFormed(),

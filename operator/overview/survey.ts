@@ -1,4 +1,4 @@
-import { PREFIX } from '../injection/annotations.ts';
+import { asksForSidecar, INJECT_LABEL } from '../injection/context.ts';
 import type { Model, ModelEntry } from '../model.ts';
 import type { Census } from '../rollout/census.ts';
 import { type Pod, workloadOf } from '../rollout/pods.ts';
@@ -59,8 +59,7 @@ export function findPod({ model, census }: Surveyed, namespace: string, name: st
 }
 
 function isOptedIn({ namespace, inject }: Pod, model: Model): boolean {
-  const label = model.labelsOf(namespace)?.get(`${PREFIX}inject`);
-  return label === 'required' || inject === 'true' || (label === 'enabled' && inject === undefined);
+  return asksForSidecar(model.labelsOf(namespace)?.get(INJECT_LABEL), inject);
 }
 
 function byId(a: { id: string }, b: { id: string }): number {

@@ -3,6 +3,7 @@ import { fetchJson } from '../../bus/issuer-keys/key-source.ts';
 import type { Installation } from '../../bus/publish/publisher.ts';
 import type { Teardown } from '../../bus/support/teardown.ts';
 import type { Guard } from '../api/guard.ts';
+import { LIST_EVENTS } from '../api/record-routes.ts';
 import type { SourceConfig } from './config.ts';
 import { startPulsarSource } from './pulsar/pulsar-source.ts';
 import { BackchannelLogout } from './push/backchannel-logout.ts';
@@ -32,7 +33,7 @@ export async function addSources(
   addPushRoutes(app, started, options.clock, options.logger);
 
   app.get('/v1/sources', { onRequest: guard.onRequest }, async (request) => {
-    await guard.authorize(request, [{ verb: 'list', resource: 'securityevents' }]);
+    await guard.authorize(request, [LIST_EVENTS]);
     return { sources: running.reports() };
   });
   return () => running.reports();

@@ -3,6 +3,7 @@ import { Client, type IFrame, type IMessage, type StompHeaders, Versions } from 
 import { z } from 'zod';
 import { type Clock, withDeadline } from '../../../bus/support/clock.ts';
 import { onAbort } from '../../../bus/transports/driver.ts';
+import { epochMs } from '../../../policy/events/intake.ts';
 import type { BrokerHandlers, DeadLetter } from '../broker/broker.ts';
 import { BROKER_TIMEOUT_MS, MAX_REASON_LENGTH, PREFETCH } from '../broker/limits.ts';
 import type { StompSettings } from './settings.ts';
@@ -11,19 +12,11 @@ import { HEARTBEAT_MS, StompSocket } from './socket.ts';
 /** Stands for a receipt's id while the CONNECTED frame is awaited. */
 const CONNECTED = 'connected';
 const MAX_ID_LENGTH = 1024;
-/** No time in seconds is this large. RabbitMQ gives seconds, and ActiveMQ milliseconds. */
-const SMALLEST_MILLISECONDS = 1e11;
 
 const messageHeaders = z.object({
   'message-id': z.string().transform((id) => id.slice(0, MAX_ID_LENGTH)),
-  // Zero if the producer turned time stamps off.
-  timestamp: z.coerce
-    .number()
-    .int()
-    .positive()
-    .transform((time) => (time < SMALLEST_MILLISECONDS ? time * 1000 : time))
-    .optional()
-    .catch(undefined),
+  // RabbitMQ gives seconds, and ActiveMQ milliseconds. Zero if the producer turned time stamps off.
+  timestamp: z.coerce.number().int().positive().transform(epochMs).optional().catch(undefined),
 });
 
 /** One STOMP connection and its subscription. Every frame that it sends must be confirmed in time. */

@@ -67,7 +67,7 @@ describeWith(kubernetesMissing())('the client on a real API server', () => {
     const { client } = await connect();
     const error = await client.request('GET', `${POLICIES}/absent`).catch((error) => error);
     expect(error).toBeInstanceOf(KubernetesError);
-    expect(error).toMatchObject({ status: 404, reason: 'NotFound', message: expect.stringContaining('not found') });
+    expect(error).toMatchObject({ status: 404, message: expect.stringContaining('not found') });
     await expect(client.request('GET', '/apis/absent/v1/things')).rejects.toMatchObject({ status: 404 });
   });
 

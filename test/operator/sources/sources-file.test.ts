@@ -19,7 +19,7 @@ function read(text, own) {
 test('no file, or an empty one, is no sources', async () => {
   expect(await readSourcesFile(undefined)).toEqual([]);
   expect(await read('# none yet\n')).toEqual([]);
-  await expect(readSourcesFile(join(directory, 'absent'))).rejects.toThrow('cannot read the sources file');
+  await expect(readSourcesFile(join(directory, 'absent'))).rejects.toThrow('absent:1:1: no such file');
 });
 
 test('names each source after its kind, around the names that are given', async () => {
@@ -60,7 +60,7 @@ test.each([
   [`- {name: a, ${STOMP}}\n- {name: a, ${STOMP}}`, '2:4: [1].name: is used twice'],
   [`- {name: api, ${STOMP}}`, '[0].name: is taken by the events API'],
   [`- ${STOMP}\n  ${STOMP}`, '2:3: [0].stomp: is written twice'],
-  [`- ${STOMP}\n---\n- ${STOMP}`, '3:1: the sources are one list'],
+  [`- ${STOMP}\n---\n- ${STOMP}`, '3:1: this file is one document'],
   [STOMP, 'must be a list'],
   ['- stomp: {url', 'not valid YAML'],
 ])('refuses %j', async (text, complaint) => {
