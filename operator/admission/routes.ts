@@ -12,6 +12,7 @@ import { type Outcome, REASON_CODES } from '../injection/outcome.ts';
 import { copyAnnotations, isWorkloadKind } from '../injection/workload.ts';
 import type { KubernetesClient } from '../kubernetes/client.ts';
 import type { KubernetesObject } from '../kubernetes/objects.ts';
+import { bodyBudget } from './body-budget.ts';
 import { validateNewPod, validatePodUpdate } from './pods.ts';
 import { validateResource } from './resources.ts';
 import { type AdmissionRequest, answerReview, parseReview } from './review.ts';
@@ -42,6 +43,7 @@ export function addAdmissionRoutes(app: FastifyInstance, options: AdmissionOptio
     'patched',
     ...REASON_CODES,
   ]);
+  const route = { bodyLimit: MAX_REVIEW_BYTES, preParsing: bodyBudget() };
   let inProgress = 0;
 
   const decide = async (webhook: Webhook, request: AdmissionRequest): Promise<Outcome> => {
@@ -57,7 +59,7 @@ export function addAdmissionRoutes(app: FastifyInstance, options: AdmissionOptio
   };
 
   for (const [name, webhook] of Object.entries({ mutate, validate })) {
-    app.post(`/admission/${name}`, { bodyLimit: MAX_REVIEW_BYTES }, async ({ body }, reply) => {
+    app.post(`/admission/${name}`, route, async ({ body }, reply) => {
       const request = parseReview(body);
       if (!request) return reply.code(400).send('the body is not an AdmissionReview of a namespaced object\n');
       const outcome = await decide(webhook, request);

@@ -38,7 +38,10 @@ export function apiApp(options: ApiOptions): FastifyInstance {
   // Whatever type the sender names: `curl -d` names a form.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
-  app.setNotFoundHandler((_, reply) => sendProblem(reply, new ApiError('not_found', 'there is no such route')));
+  // A not-found handler would run only after the body, and so let a stranger make the operator hold one.
+  app.addHook('onRequest', async ({ is404 }) => {
+    if (is404) throw new ApiError('not_found', 'there is no such route');
+  });
   app.setErrorHandler((error, _, reply) => sendProblem(reply, toApiError(error, logger)));
 
   addHealthRoutes(app, metrics, options.problem);

@@ -54,10 +54,10 @@ async function start(folder = folderWith()) {
     return { status: response.status, headers: response.headers, body: await response.json() };
   }
   /** Sends a head that promises a body, and no body. Resolves to the start of the answer. */
-  async function sendHead(...lines) {
+  async function sendHead(path, ...lines) {
     const socket = connect(port, '127.0.0.1').on('error', () => {});
     onTestFinished(() => socket.destroy());
-    socket.write(['POST /v1/events HTTP/1.1', 'Host: operator', ...lines, '', ''].join('\r\n'));
+    socket.write([`POST ${path} HTTP/1.1`, 'Host: operator', ...lines, '', ''].join('\r\n'));
     return String(await once(socket, 'data'));
   }
   const facts = async () => Number(/^portcullis_event_facts (\d+)/m.exec(await (await get('/metrics')).text())[1]);
@@ -81,7 +81,8 @@ describe('access', () => {
 
   test('the refusal does not wait for the body', async () => {
     const { sendHead } = await start();
-    expect(await sendHead('Content-Length: 1000000000')).toMatch(/^HTTP\/1.1 401/);
+    expect(await sendHead('/v1/events', 'Content-Length: 1000000000')).toMatch(/^HTTP\/1.1 401/);
+    expect(await sendHead('/nowhere', 'Content-Type: text/plain', 'Content-Length: 9')).toMatch(/^HTTP\/1.1 404/);
   });
 
   test('a token that cannot be checked gets 503, and only the log says why', async () => {
@@ -132,7 +133,9 @@ describe('events', () => {
 
   test('a body over the limit is refused unread', async () => {
     const { sendHead } = await start();
-    expect(await sendHead('Authorization: Bearer admin', 'Content-Length: 4194305')).toMatch(/^HTTP\/1.1 413/);
+    expect(await sendHead('/v1/events', 'Authorization: Bearer admin', 'Content-Length: 4194305')).toMatch(
+      /^HTTP\/1.1 413/,
+    );
   });
 
   test('JSON is read whatever type it is sent as, and after a BOM', async () => {
@@ -191,6 +194,8 @@ test('a recovery needs the exact words, and an operator that waits for one', asy
 
 test('a caller that never finishes its request cannot hold up a stop', { timeout: 20_000 }, async () => {
   const { sendHead, stop } = await start();
-  expect(await sendHead('Authorization: Bearer admin', 'Content-Length: 9', 'Expect: 100-continue')).toContain('100');
+  expect(
+    await sendHead('/v1/events', 'Authorization: Bearer admin', 'Content-Length: 9', 'Expect: 100-continue'),
+  ).toContain('100');
   await expect(stop()).resolves.toBeUndefined();
 });
