@@ -24,11 +24,12 @@ export function addEventRoutes(app: FastifyInstance, options: EventRoutesOptions
     if ('problems' in parsed) throw new ApiError('bad_request', parsed.problems);
     const sender = await authorize(request, permissionsToSend(parsed.events));
     const stored = await storeEvents(parsed.events, { source: 'api', sender }, options);
+    const isAbandoned = (): boolean => request.socket.destroyed;
     reply.code(202);
     return {
       accepted: stored.length,
       events: stored.map(({ id, event }) => ({ id, time: new Date(event.time).toISOString() })),
-      enforcement: wait === undefined ? undefined : await enforcementWithin(wait, startedAt, options),
+      enforcement: wait === undefined ? undefined : await enforcementWithin(wait, startedAt, options, isAbandoned),
     };
   });
 

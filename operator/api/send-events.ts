@@ -41,7 +41,7 @@ export async function enforcementWithin(
   waitMs: number,
   startedAt: number,
   { log, clock }: EventParts,
-  abandoned?: AbortSignal,
+  isAbandoned: () => boolean,
 ): Promise<(Enforcement | { problem: string }) & { elapsedMs: number }> {
   for (const deadline = clock.now() + waitMs; ; await sleep(clock, RETRY_MS)) {
     const timeoutMs = Math.min(LONGEST_ENFORCEMENT_WAIT_MS, Math.max(deadline - clock.now(), 0));
@@ -49,7 +49,7 @@ export async function enforcementWithin(
       .awaitEnforcement(timeoutMs)
       .catch((error: unknown) => ({ problem: describeError(error), error }));
     const elapsedMs = clock.now() - startedAt;
-    const isLast = clock.now() + 2 * RETRY_MS >= deadline || abandoned?.aborted === true;
+    const isLast = clock.now() + 2 * RETRY_MS >= deadline || isAbandoned();
     if (!('problem' in outcome)) {
       if (isLast || outcome.confirmed === outcome.sidecars) return { ...outcome, elapsedMs };
     } else if (isLast || outcome.error instanceof UnknownSidecarsError) {

@@ -83,7 +83,7 @@ export class ActionRunner {
     sendReceipt();
     await this.#waits(async () => {
       if (ended.aborted) return;
-      const outcome = await enforcementWithin(ENFORCEMENT_WAIT_MS, startedAt, this.#parts, ended);
+      const outcome = await enforcementWithin(ENFORCEMENT_WAIT_MS, startedAt, this.#parts, () => ended.aborted);
       reply({ id, type: 'enforcement', outcome });
     });
   }

@@ -199,3 +199,32 @@ test('a caller that never finishes its request cannot hold up a stop', { timeout
   ).toContain('100');
   await expect(stop()).resolves.toBeUndefined();
 });
+
+test('a wait for the sidecars ends when its caller has gone', async () => {
+  const leaving = new AbortController();
+  let rounds = 0;
+  let socket;
+  const log = {
+    publishEvents: async () => [{ event: { ...revocation, time: 1 } }],
+    async awaitEnforcement() {
+      if (++rounds === 1) await Promise.all([once(socket, 'close'), leaving.abort()]);
+      return { sidecars: 1, confirmed: 0, unconfirmed: ['shop/orders-0'], inAuditMode: 0 };
+    },
+  };
+  const parts = { metrics: new Metrics('test'), logger: recordingLogger(), clock: systemClock };
+  const app = apiApp({ ...parts, problem() {} });
+  onTestFinished(() => app.close());
+  const ended = new Promise((resolve) => {
+    app.addHook('onRoute', (route) => {
+      const { handler } = route;
+      route.handler = (...call) => handler(...call).finally(resolve);
+    });
+  });
+  addEventRoutes(app, { ...parts, log, guard: createGuard(authenticate, systemClock, parts.logger) });
+  app.server.on('request', (request) => (socket = request.socket));
+  const url = `${await app.listen({ host: '127.0.0.1', port: 0 })}/v1/events?wait=5m`;
+  const call = { method: 'POST', headers: { authorization: 'Bearer admin' }, body: JSON.stringify(revocation) };
+  await expect(fetch(url, { ...call, signal: leaving.signal })).rejects.toThrow('aborted');
+  await ended;
+  expect(rounds).toBe(1);
+});
