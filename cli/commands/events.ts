@@ -26,7 +26,7 @@ export function eventsCommand(): Command {
   addNameFlags(command);
   command
     .option('--type <type>', 'only events of this type', parseEventType)
-    .option('--source <name>', 'only events from this source, or from api')
+    .option('--source <name>', 'only events from this source, or from api or console')
     .option('--since <duration>', 'only events received within this time, such as 1h', parseDuration)
     .addOption(flag('--limit <count>', 'how many of the newest', parseCount, '100'))
     .option('-f, --follow', 'go on printing events as they come')

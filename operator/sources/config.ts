@@ -5,8 +5,8 @@ import { type PushSettings, pushSourceSchema } from './push/settings.ts';
 import { type StompSettings, stompSchema } from './stomp/settings.ts';
 
 const MAX_SOURCES = 64;
-/** The origin of what is posted to /v1/events. */
-const RESERVED_NAME = 'api';
+/** The origins of what is posted to /v1/events, and of what the console sends. */
+const RESERVED_NAMES = ['api', 'console'];
 
 interface SettingsByKind {
   pulsar: PulsarSourceSettings;
@@ -30,7 +30,7 @@ function kind<K extends Kind>(
 const sourceName = z
   .string()
   .regex(/^[A-Za-z0-9][\w.-]{0,62}$/, 'must be up to 63 letters, digits, dots, dashes and underscores')
-  .refine((name) => name !== RESERVED_NAME, 'is taken by the events API: choose another');
+  .refine((name) => !RESERVED_NAMES.includes(name), 'is taken by the events API and the console: choose another');
 
 /** The content of a `--sources` file. `own` is the operator's Pulsar, if it has one. */
 export function sourcesSchema(own: PulsarSettings | undefined): z.ZodType<SourceConfig[]> {

@@ -59,6 +59,7 @@ test.each([
   [`- {${STOMP}, pulsar: {url: "ws://a", topic: a}}`, '[0]: must have exactly one of'],
   [`- {name: a, ${STOMP}}\n- {name: a, ${STOMP}}`, '2:4: [1].name: is used twice'],
   [`- {name: api, ${STOMP}}`, '[0].name: is taken by the events API'],
+  [`- {name: console, ${STOMP}}`, '[0].name: is taken'],
   [`- ${STOMP}\n  ${STOMP}`, '2:3: [0].stomp: is written twice'],
   [`- ${STOMP}\n---\n- ${STOMP}`, '3:1: this file is one document'],
   [STOMP, 'must be a list'],
