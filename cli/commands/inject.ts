@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type Command, Option } from 'commander';
 import { parseNamespace } from '../parsers.ts';
 import { Subcommand } from '../subcommand.ts';
+import { note } from '../terminal.ts';
 
 interface InjectFlags {
   namespace: string;
@@ -33,8 +34,8 @@ async function inject(file: string, flags: InjectFlags): Promise<void> {
   if (read.length === 0) throw new Error(`${file} holds no Kubernetes object`);
   const options = { config, defaultNamespace: flags.namespace, newToken: randomUUID };
   const { objects, warnings, refusals } = injectManifests(read, options);
-  for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
-  for (const refusal of refusals) process.stderr.write(`refused: ${refusal}\n`);
+  for (const warning of warnings) note(`warning: ${warning}`);
+  for (const refusal of refusals) note(`refused: ${refusal}`);
   if (refusals.length > 0) {
     process.exitCode = 1;
     return;

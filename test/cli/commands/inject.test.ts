@@ -24,6 +24,11 @@ test('prints nothing to apply if one object is refused', async () => {
   expect(await inject('text')).toMatchObject({ code: 1, stderr: expect.stringContaining('not a Kubernetes object') });
 });
 
+test("a manifest's names stay text in the terminal", async () => {
+  const { stderr } = await inject(podWith({ name: 'a\u001b[2J', spec: { hostNetwork: true } }));
+  expect(stderr).toContain(String.raw`refused: Pod a\u{1b}[2J: host_network`);
+});
+
 test('the sidecar runs on the arguments that it prints', async () => {
   const ports = [];
   for (const name of ['first', 'second']) {
