@@ -1,4 +1,5 @@
 import { Command, type Option } from 'commander';
+import { withoutTokens } from '../operator/api/token-shape.ts';
 import { parseText } from './parsers.ts';
 
 /** A command whose flags each have a PORTCULLIS_* variable, and whose complaints are one line. */
@@ -6,7 +7,9 @@ export class Subcommand extends Command {
   constructor(name: string) {
     super(name);
     const hint = `(see portcullis ${name} --help)`;
-    this.configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll('\n', ' ')} ${hint}\n`) });
+    // commander quotes what it cannot use, as in `revoke --token=JWT`.
+    const oneLine = (text: string): string => withoutTokens(text).trim().replaceAll('\n', ' ');
+    this.configureOutput({ outputError: (text, write) => write(`${oneLine(text)} ${hint}\n`) });
   }
 
   /** commander reads a variable only if the option names it by the time that it is added. */

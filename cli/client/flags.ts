@@ -39,7 +39,7 @@ export interface NameFlags {
   email?: string;
   device?: string;
   session?: string;
-  token?: string;
+  tokenId?: string;
 }
 
 export function addNameFlags(command: Command): void {
@@ -47,8 +47,9 @@ export function addNameFlags(command: Command): void {
     .option('--user <subject>', 'a user, as tokens name them')
     .option('--email <address>', 'a user, by the email claim')
     .option('--device <id>', 'a device')
-    .option('--session <id>', 'a session')
-    .option('--token <jti>', 'a token, by its id');
+    .option('--session <id>', 'a session, by its sid claim')
+    // Not --token, which is a whole token in explain, and the caller's credential in kubectl.
+    .option('--token-id <jti>', 'one token, by its jti claim');
 }
 
 export interface SendFlags extends NameFlags, ApiFlags {

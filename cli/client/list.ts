@@ -1,6 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
 import { printable } from '../../bus/support/printable.ts';
+import { wholeTokensIn } from '../../operator/api/whole-tokens.ts';
+import { formatProblem } from '../../policy/problem.ts';
 import type { EventsFlags } from '../commands/events.ts';
 import { note, print, printJson, terminalJson } from '../terminal.ts';
 import { type Call, CallError, withOperator } from './connection.ts';
@@ -39,14 +41,21 @@ const MEANINGS: Record<string, string> = {
   unhealthy: 'unhealthy since',
 };
 
-export function showEvents(flags: EventsFlags): Promise<void> {
-  return withOperator(flags, (call) => (flags.inForce ? showInForce(call, flags) : showRecord(call, flags)));
+type Names = Record<string, string | undefined>;
+
+export async function showEvents(flags: EventsFlags): Promise<void> {
+  const { user, email, device, session, tokenId: token } = flags;
+  const names = { user, email, device, session, token };
+  // Here too, since the proxies on the way log a query.
+  const problems = wholeTokensIn(names);
+  if (problems.length > 0) throw new Error(problems.map(formatProblem).join('; '));
+  await withOperator(flags, (call) => (flags.inForce ? showInForce : showRecord)(call, names, flags));
 }
 
-async function showRecord(call: Call, flags: EventsFlags): Promise<void> {
-  const { user, email, device, session, token, type, source, limit, output } = flags;
+async function showRecord(call: Call, names: Names, flags: EventsFlags): Promise<void> {
+  const { type, source, limit, output } = flags;
   const since = flags.since === undefined ? undefined : new Date(Date.now() - flags.since).toISOString();
-  const filter = { user, email, device, session, token, type, source, since };
+  const filter = { ...names, type, source, since };
   const show = ({ events }: z.infer<typeof page>): void => {
     for (const event of events) {
       const sender = event.sender === undefined ? '' : ` by ${word(event.sender)}`;
@@ -81,10 +90,8 @@ async function showRecord(call: Call, flags: EventsFlags): Promise<void> {
   }
 }
 
-async function showInForce(call: Call, { user, email, device, session, token, output }: EventsFlags): Promise<void> {
-  const answer = standing.parse(
-    await call('GET', `/v1/events/in-force${queryOf({ user, email, device, session, token })}`),
-  );
+async function showInForce(call: Call, names: Names, { output }: EventsFlags): Promise<void> {
+  const answer = standing.parse(await call('GET', `/v1/events/in-force${queryOf(names)}`));
   if (output === 'json') return printJson(answer);
   for (const each of answer.effects)
     print(`${namesOf(each)}: ${MEANINGS[each.effect] ?? each.effect} ${each.time ?? ''}`.trimEnd());

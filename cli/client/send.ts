@@ -3,7 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { z } from 'zod';
 import { printable } from '../../bus/support/printable.ts';
 import { storedEvents } from '../../operator/api/openapi/answers.ts';
-import { parseEvents } from '../../policy/events/intake.ts';
+import { parseEventsToStore } from '../../operator/api/whole-tokens.ts';
 import { isJsonObject } from '../../policy/json.ts';
 import { formatProblem } from '../../policy/problem.ts';
 import { print, terminalJson } from '../terminal.ts';
@@ -18,7 +18,7 @@ const EXIT_UNCONFIRMED = 2;
 type Receipt = z.infer<typeof storedEvents>;
 
 export function eventFromFlags(type: string, flags: SendFlags & { roles?: string[] }): Record<string, unknown> {
-  const { id, user, email, device, session, token, issuer, time, roles } = flags;
+  const { id, user, email, device, session, tokenId: token, issuer, time, roles } = flags;
   return Object.fromEntries(
     Object.entries({ id, type, user, email, device, session, token, issuer, time, roles }).filter(
       ([, value]) => value !== undefined,
@@ -28,7 +28,7 @@ export function eventFromFlags(type: string, flags: SendFlags & { roles?: string
 
 /** Sends one event or an array. Each gets an id if it has none, so that trying again is safe. */
 export async function sendEvents(body: unknown, flags: SendFlags): Promise<void> {
-  const parsed = parseEvents(body);
+  const parsed = parseEventsToStore(body);
   if ('problems' in parsed) throw new Error(printable(parsed.problems.map(formatProblem).join('; ')));
   const events = [body]
     .flat()

@@ -7,7 +7,7 @@ import { parseEventType } from '../parsers.ts';
 import { Subcommand } from '../subcommand.ts';
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
-const EVENT_FLAGS = ['user', 'email', 'device', 'session', 'token', 'issuer', 'time', 'id', 'roles'];
+const EVENT_FLAGS = ['user', 'email', 'device', 'session', 'tokenId', 'issuer', 'time', 'id', 'roles'];
 
 interface EventFlags extends SendFlags {
   roles?: string[];

@@ -1,3 +1,4 @@
+import { holdsToken } from '../../operator/api/token-shape.ts';
 import { readBytes } from '../../operator/files/yaml-file.ts';
 import { contradictionIn, type Question, question } from '../../policy/explain/explanation.ts';
 import { isJsonObject, parseJson } from '../../policy/json.ts';
@@ -58,7 +59,7 @@ function claimsFrom(text: string): unknown {
 }
 
 async function tokenFrom({ token, tokenFile }: ExplainFlags): Promise<string | undefined> {
-  if (tokenFile && /^eyJ[\w-]*\.[\w-]+\./.test(tokenFile)) throw new Error('--token-file takes a file, not the token');
+  if (tokenFile && holdsToken(tokenFile)) throw new Error('--token-file takes a file, not the token');
   const text = tokenFile === undefined ? token : (await readBytes(tokenFile)).toString();
   const bare = text?.trim().replace(/^bearer +/i, '');
   // An unset variable must not turn the question into one about an anonymous caller.

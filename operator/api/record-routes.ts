@@ -10,6 +10,7 @@ import type { Permission } from './access.ts';
 import { ApiError } from './api-error.ts';
 import type { Guard } from './guard.ts';
 import { queryOf, waitUpTo } from './request.ts';
+import { wholeTokensIn } from './whole-tokens.ts';
 
 const FOLLOW_POLL_MS = 100;
 const MAX_EFFECTS = 1000;
@@ -70,6 +71,8 @@ export function addRecordRoutes(app: FastifyInstance, { record, guard, clock }: 
   const searches = pLimit(1);
   const admit = async (request: FastifyRequest): Promise<void> => {
     await guard.authorize(request, [LIST_EVENTS]);
+    const problems = wholeTokensIn(request.query);
+    if (problems.length > 0) throw new ApiError('bad_request', problems);
     requireHistory(record);
   };
 

@@ -97,3 +97,33 @@ test('a mistake, a wrong token and an absent operator each give one line and exi
     })),
   );
 });
+
+test('a token in place of an id is refused, and is neither stored, logged nor shown', async () => {
+  const token = await tokenFor('dave');
+  const [, payload] = token.split('.');
+  const outcomes = await Promise.all(
+    [
+      `revoke --token ${token}`,
+      `revoke --token=${token}`,
+      `revoke --token-id "${token}"`,
+      `event SESSION_REVOKED --session ${token}`,
+      `events --in-force --token-id ${token}`,
+    ].map((line) => cli(line)),
+  );
+  expect(outcomes).toMatchObject(
+    ['--token-id?', '--token=[a token]', 'jti claim', 'sid claim', 'jti claim'].map((advice) => ({
+      code: 1,
+      stdout: '',
+      stderr: expect.stringContaining(advice),
+    })),
+  );
+  expect(JSON.stringify([outcomes, await cli('events'), gate.output()])).not.toContain(payload);
+});
+
+test('--token-id revokes one token, and the variable for explain narrows no revocation', async () => {
+  expect((await cli('revoke --token-id 7f3a')).code).toBe(0);
+  expect((await cli('events --in-force --token-id 7f3a')).stdout).toContain('token=7f3a: revoked');
+  const token = await tokenFor('erin');
+  await cli('revoke --user erin --wait', { env: { PORTCULLIS_TOKEN: 'opaque' } });
+  expect(await gate.outcome('/', token)).toBe('401 revoked');
+});

@@ -45,7 +45,7 @@ async function start(folder = folderWith()) {
   const stop = () => operator.stop().then(() => transport.close());
   onTestFinished(stop);
   const { port } = operator.apiAddress;
-  const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);
+  const get = (path, headers) => fetch(`http://127.0.0.1:${port}${path}`, { headers });
   await expect.poll(async () => (await get('/readyz')).status).toBe(200);
 
   async function post(value, { path = '/v1/events', headers = { authorization: 'Bearer admin' } } = {}) {
@@ -61,7 +61,7 @@ async function start(folder = folderWith()) {
     return String(await once(socket, 'data'));
   }
   const facts = async () => Number(/^portcullis_event_facts (\d+)/m.exec(await (await get('/metrics')).text())[1]);
-  return { post, sendHead, facts, stop, logger };
+  return { get, post, sendHead, facts, stop, logger };
 }
 
 describe('access', () => {
@@ -227,4 +227,24 @@ test('a wait for the sidecars ends when its caller has gone', async () => {
   await expect(fetch(url, { ...call, signal: leaving.signal })).rejects.toThrow('aborted');
   await ended;
   expect(rounds).toBe(1);
+});
+
+test('a token in place of an id is 400 however it is wrapped, but any name of a user can be blocked', async () => {
+  const { get, post, facts, logger } = await start();
+  const jwt = 'eyJhbGciOiJFUzI1NiJ9.c2VjcmV0.c2ln';
+  const encrypted = 'eyJhbGciOiJkaXIifQ..aXY.c2VjcmV0.dGFn';
+  for (const value of [jwt, `Bearer ${jwt}`, ` ${jwt}`, `"${jwt}"`, jwt + 'A'.repeat(600), encrypted]) {
+    for (const field of ['token', 'session']) {
+      const { status, body } = await post([revocation, { type: 'SESSION_REVOKED', [field]: value }]);
+      expect([status, body.errors]).toEqual([
+        400,
+        [{ field: `[1].${field}`, message: expect.stringContaining('claim') }],
+      ]);
+      expect(JSON.stringify([body, logger.lines])).not.toContain('c2VjcmV0');
+    }
+  }
+  for (const path of ['/v1/events', '/v1/events/in-force'])
+    expect((await get(`${path}?token=${jwt}`, { authorization: 'Bearer admin' })).status).toBe(400);
+  expect(await facts()).toBe(0);
+  expect((await post({ type: 'USER_BLOCKED', user: jwt })).status).toBe(202);
 });
