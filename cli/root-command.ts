@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { describeError } from '../bus/support/logger.ts';
 import { printable } from '../bus/support/printable.ts';
+import { EXIT } from './exit-codes.ts';
 import { packageVersion } from './version.ts';
 
 /** `portcullis`, without its subcommands. */
@@ -16,6 +17,6 @@ export async function runCommandLine(create: () => Command): Promise<void> {
     await create().parseAsync();
   } catch (error) {
     process.stderr.write(`portcullis: ${describeError(error).split('\n').map(printable).join('\n')}\n`);
-    process.exitCode = 1;
+    process.exitCode = EXIT.failed;
   }
 }

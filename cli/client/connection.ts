@@ -52,7 +52,12 @@ export async function withOperator<Result>(flags: ApiFlags, use: (call: Call) =>
   }
 }
 
-function directRoute(api: URL, { apiTokenFile, apiCaFile }: ApiFlags): Route {
+function directRoute(api: URL, { apiTokenFile, apiCaFile, kubeconfig, context }: ApiFlags): Route {
+  // Or a variable that was set for `run` would quietly take a revocation that is meant for a cluster.
+  if (context !== undefined || kubeconfig !== undefined) {
+    const cluster = context === undefined ? '--kubeconfig' : '--context';
+    throw new Error(`--api (or PORTCULLIS_API) and ${cluster} each say where the operator is: give only one`);
+  }
   // The token of a local `portcullis run` is not sent to any other machine.
   const isLocal = ['127.0.0.1', '[::1]', 'localhost'].includes(api.hostname);
   const file = apiTokenFile ?? (isLocal && existsSync(RUN_TOKEN_FILE) ? RUN_TOKEN_FILE : undefined);

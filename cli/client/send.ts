@@ -6,14 +6,13 @@ import { storedEvents } from '../../operator/api/openapi/answers.ts';
 import { parseEventsToStore } from '../../operator/api/whole-tokens.ts';
 import { isJsonObject } from '../../policy/json.ts';
 import { formatProblem } from '../../policy/problem.ts';
+import { EXIT } from '../exit-codes.ts';
 import { print, terminalJson } from '../terminal.ts';
 import { type Call, CallError, withOperator } from './connection.ts';
 import type { SendFlags } from './flags.ts';
 
 const ATTEMPTS = 3;
 const RETRY_MS = 500;
-/** Stored, but not confirmed by every sidecar. */
-const EXIT_UNCONFIRMED = 2;
 
 type Receipt = z.infer<typeof storedEvents>;
 
@@ -43,7 +42,7 @@ export async function sendEvents(body: unknown, flags: SendFlags): Promise<void>
       : `stored ${answer.accepted} events: ${types}`;
   const { lines, confirmed } = describeEnforcement(answer.enforcement);
   print(flags.output === 'json' ? terminalJson(answer) : [stored, ...lines].join('\n'));
-  if (!confirmed) process.exitCode = EXIT_UNCONFIRMED;
+  if (!confirmed) process.exitCode = EXIT.notInForce;
 }
 
 async function post(call: Call, body: unknown, { wait, timeout }: SendFlags): Promise<Receipt> {

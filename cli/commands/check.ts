@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { KIND_NAMES } from '../../crds/kinds.ts';
 import type { FileReading } from '../../operator/files/read.ts';
+import { EXIT } from '../exit-codes.ts';
 import { operatorNamespaceFlag } from '../flags.ts';
 import { parseNamespace } from '../parsers.ts';
 import { Subcommand } from '../subcommand.ts';
@@ -37,7 +38,7 @@ async function check(paths: string[], { namespace, operatorNamespace }: CheckFla
   const { passed, summary } = verdict(readings);
   const lines = readings.flatMap(({ mistakes }) => mistakes.map(formatMistake));
   command.configureOutput().writeOut?.(`${[...lines, summary].join('\n')}\n`);
-  if (!passed) process.exitCode = 1;
+  if (!passed) process.exitCode = EXIT.failed;
 }
 
 export function checkCommand(): Command {

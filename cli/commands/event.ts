@@ -15,7 +15,7 @@ interface EventFlags extends SendFlags {
 }
 
 const HELP = `
-Exits with 1 if the event may not be stored, and with 2 if it is but a sidecar has not confirmed it.
+Exits with 1 if the event may not be stored, and with 3 if it is but --wait did not see every sidecar confirm it.
 
 Examples:
   portcullis event USER_BLOCKED --user mallory --wait

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type Command, Option } from 'commander';
+import { EXIT } from '../exit-codes.ts';
 import { parseNamespace } from '../parsers.ts';
 import { Subcommand } from '../subcommand.ts';
 import { note } from '../terminal.ts';
@@ -37,7 +38,7 @@ async function inject(file: string, flags: InjectFlags): Promise<void> {
   for (const warning of warnings) note(`warning: ${warning}`);
   for (const refusal of refusals) note(`refused: ${refusal}`);
   if (refusals.length > 0) {
-    process.exitCode = 1;
+    process.exitCode = EXIT.failed;
     return;
   }
   const whole = objects.length === 1 ? objects[0] : { apiVersion: 'v1', kind: 'List', items: objects };

@@ -4,7 +4,7 @@ import { Subcommand } from '../subcommand.ts';
 
 const HELP = `
 Names combine with AND. Tokens issued later still work: to keep someone out, use portcullis event USER_BLOCKED.
-Exits with 1 if the event may not be stored, and with 2 if it is but a sidecar has not confirmed it.
+Exits with 1 if the event may not be stored, and with 3 if it is but --wait did not see every sidecar confirm it.
 
 Examples:
   portcullis revoke --user alice --wait

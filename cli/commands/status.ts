@@ -11,7 +11,7 @@ export interface StatusFlags extends ApiFlags {
 }
 
 const HELP = `
-Exits 0 if everything is in force, 2 if something lags, is ungated or is invalid, and 1 if it could not ask.
+Exits 0 if everything is in force, 3 if something lags, is ungated or is invalid, and 1 if it could not ask.
 
 Examples:
   portcullis status

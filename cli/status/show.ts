@@ -2,12 +2,12 @@ import { type Clock, sleep, systemClock } from '../../bus/support/clock.ts';
 import { type Overview, overview } from '../../operator/overview/overview.ts';
 import { type Call, CallError, withOperator } from '../client/connection.ts';
 import type { StatusFlags } from '../commands/status.ts';
+import { EXIT } from '../exit-codes.ts';
 import { note, print, printJson, styles } from '../terminal.ts';
 import { concernsOf, isInForce, isUnderWay } from './concerns.ts';
 import { renderStatus } from './render.ts';
 
 const ASK_AGAIN_MS = 500;
-const EXIT_NOT_IN_FORCE = 2;
 
 export async function showStatus(flags: StatusFlags): Promise<void> {
   const { namespace, wait, timeout, output } = flags;
@@ -19,7 +19,7 @@ export async function showStatus(flags: StatusFlags): Promise<void> {
   if (output === 'json') printJson(answer);
   else print(renderStatus(answer, namespace, styles()).join('\n'));
   if (wait && isUnderWay(concerns)) note(`gave up waiting after ${timeout / 1000} s`);
-  if (!isInForce(concerns)) process.exitCode = EXIT_NOT_IN_FORCE;
+  if (!isInForce(concerns)) process.exitCode = EXIT.notInForce;
 }
 
 /** Ends early where only a person can mend what is left. It outlasts an operator that is away for a while. */

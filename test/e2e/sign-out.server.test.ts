@@ -106,7 +106,7 @@ describeWith(pulsarMissing())('continuous authorization on three replicas', () =
   test('revoke --wait names a sidecar that has not confirmed, and fails', async () => {
     sidecars[2].signal('SIGSTOP');
     const { code, stdout } = await cli('revoke', '--user', 'carol', '--wait', '--timeout', '5s');
-    expect(code).toBe(2);
+    expect(code).toBe(3);
     expect(stdout).toContain('enforced on 2/3 sidecars');
     expect(stdout).toContain(`not confirmed by ${sidecars[2].addresses.admin}`);
   });

@@ -127,3 +127,9 @@ test('--token-id revokes one token, and the variable for explain narrows no revo
   await cli('revoke --user erin --wait', { env: { PORTCULLIS_TOKEN: 'opaque' } });
   expect(await gate.outcome('/', token)).toBe('401 revoked');
 });
+
+test('a revocation for a named cluster does not go to the address in PORTCULLIS_API', async () => {
+  const env = { PORTCULLIS_API: gate.addresses.api };
+  const outcome = await runPortcullis(['revoke', '--user', 'frank', '--context', 'production'], { cwd, env });
+  expect(outcome).toMatchObject({ code: 1, stdout: '', stderr: expect.stringContaining('give only one') });
+});

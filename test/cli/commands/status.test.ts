@@ -67,20 +67,20 @@ test('--wait returns once an edit is in force', async () => {
   expect(await gate.outcome('/docs')).toBe('200');
 });
 
-test('an invalid resource, and a file that cannot be read, exit 2 with the reason', async () => {
+test('an invalid resource, and a file that cannot be read, exit 3 with the reason', async () => {
   writePolicies(allow('everything', '/**', { subject: {} }));
   await expect.poll(() => gate.output()).toContain('spec.rules[1].subject');
   const invalid = await status();
   expect(invalid.stdout).toMatch(
     /AccessPolicy\/shop\/orders: invalid\n +The last good version stays in force\. spec\.rules/,
   );
-  expect(invalid.code).toBe(2);
+  expect(invalid.code).toBe(3);
 
   write('kind: [');
   await expect.poll(() => gate.output()).toMatch(/policy\.yaml:1:\d+: (?!AccessPolicy)(?!.*subject)/);
   const broken = await status('--wait', '--timeout', '1ms');
   expect(broken).toMatchObject({
-    code: 2,
+    code: 3,
     stdout: expect.stringMatching(/A policy file has a mistake: .*policy\.yaml/),
   });
   writePolicies();
