@@ -39,12 +39,15 @@ export function readShared(socket: Socket, callback: OnRead): void {
   insides._handle.useUserBuffer(SHARED);
 }
 
+/** Given a string, `writeSync` would allocate one of these each time. */
+const OUTGOING = Buffer.allocUnsafeSlow(32 * 1024);
+
 /** Writes what the kernel takes at once, and gives the rest for `socket.write`. The text has one character a byte. */
 export function writeAtOnce(socket: Socket, text: string): string {
   const descriptor = (socket as unknown as Insides)._handle?.fd ?? -1;
   if (descriptor < 0 || socket.connecting || !socket.writable || socket.writableLength > 0) return text;
   try {
-    return text.slice(writeSync(descriptor, text, null, 'latin1'));
+    return text.slice(writeSync(descriptor, OUTGOING, 0, OUTGOING.write(text, 'latin1')));
   } catch {
     // The stream waits for room, or meets the same error and reports it.
     return text;
