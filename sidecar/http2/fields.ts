@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http2';
 import type { Permit, RawHeaders, ResponseHead } from '../gate/contract.ts';
-import { headerValues } from '../proxy/headers.ts';
+import { headerValues } from '../proxy/header-names.ts';
 import type { Head } from './request-head.ts';
 import { http2 } from './runtime.ts';
 

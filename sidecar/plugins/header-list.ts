@@ -1,6 +1,6 @@
 import { FRAMING_HEADERS } from '../../crds/header-names.ts';
 import type { RawHeaders } from '../gate/contract.ts';
-import { isHeaderName, isHeaderValue } from '../proxy/headers.ts';
+import { isHeaderName, isHeaderValue } from '../proxy/head-text.ts';
 
 /**
  * Headers that plugins can edit, which keep their order and spelling. Names are given in lower case.

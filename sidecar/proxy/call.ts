@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { RawHeaders } from '../gate/contract.ts';
 import type { BodyStream } from './body-relay.ts';
-import { headerValues } from './headers.ts';
+import { headerValues } from './header-names.ts';
 
 /** Only these are sent again, when the app closes an idle connection just as it is reused. */
 export const SAFE_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS']);

@@ -5,7 +5,8 @@ import type { AppSocket, SocketReader } from './app-socket.ts';
 import type { BodyStream } from './body-relay.ts';
 import { type Call, type CallObserver, SAFE_METHODS } from './call.ts';
 import type { ProxyContext } from './context.ts';
-import { type OutboundHead, serializeRequest } from './headers.ts';
+import { serializeRequest } from './head-text.ts';
+import type { OutboundHead } from './headers.ts';
 import type { LlhttpClass } from './llhttp.ts';
 import { writeAtOnce } from './shortcuts.ts';
 

@@ -51,7 +51,7 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
   #isRefused = false;
   /** The plugins have had their one response. */
   #isShaped = false;
-  /** A connection that the app has switched, while plugins have its head. */
+  /** A connection that the app has switched, until the caller has its head. */
   #heldApp: Socket | undefined;
   #call: Call | undefined;
   #tunnel: Tunnel | undefined;
@@ -136,7 +136,12 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
   onInterim(interim: AnswerHead): void {
     this.#waitedMs = 0;
     const isRepeat = interim.statusCode === 100 && this.request.shape.expectsContinue;
-    if (!isRepeat && this.request.isHttp11) writeInterim(this.#caller.socket, interim);
+    if (isRepeat || !this.request.isHttp11 || this.#phase !== 'calling') return;
+    try {
+      writeInterim(this.#caller.socket, interim);
+    } catch (error) {
+      this.#failMalformed(error);
+    }
   }
 
   onAnswer(answer: AnswerHead, body: AnswerBody): void {
@@ -148,8 +153,8 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
 
   onSwitched(answer: AnswerHead, app: Socket): void {
     const hooks = this.#unrecorded?.hooks;
-    if (!hooks) return this.#openTunnel(answer, app);
     this.#heldApp = app;
+    if (!hooks) return this.#openTunnel(answer, app);
     this.#shapeAnswer(answer, hooks, (shaped) => this.#openTunnel(shaped, app));
   }
 
@@ -183,7 +188,7 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
     try {
       writeAnswerHead(this.#response, this.request, answer);
     } catch (error) {
-      return this.#fail('upstream_unreachable', `the app's answer is malformed: ${describeError(error)}`);
+      return this.#failMalformed(error);
     }
     this.#enter('answering');
     this.#recordPermit();
@@ -194,12 +199,16 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
   }
 
   #openTunnel(answer: AnswerHead, app: Socket): void {
-    this.#heldApp = undefined;
     if (app.destroyed) return this.#fail('upstream_unreachable', 'the app left while plugins had its head');
+    try {
+      writeSwitch(this.#caller.socket, answer);
+    } catch (error) {
+      return this.#failMalformed(error);
+    }
+    this.#heldApp = undefined;
     this.#enter('tunnelling');
     // It holds the permit, and so would keep that day's policies in memory for as long as the tunnel lasts.
     this.#call = undefined;
-    writeSwitch(this.#caller.socket, answer);
     const inspector = this.#stomp && new Inspector(this.#stomp, app, (refusal) => this.#onRefusedAfterAll(refusal));
     this.#tunnel = new Tunnel(this.#caller.socket, app, inspector);
     this.#recordPermit();
@@ -276,13 +285,13 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
   }
 
   #forward(permit: Permit): void {
-    const { method, shape } = this.request;
+    const { method, shape, headers: parsedHeaders } = this.request;
     const { gate, pool } = this.#context;
     this.#enter('calling');
     this.#unrecorded = permit;
     this.#watch = new LazyWatch(gate, permit, (refusal) => this.#onRefusedAfterAll(refusal));
     try {
-      this.#callApp({ method, shape, permit, defaultHost: pool.authority });
+      this.#callApp({ method, shape, permit, parsedHeaders, defaultHost: pool.authority });
     } catch (error) {
       return this.#fail('internal_error', `the permitted request cannot be written: ${describeError(error)}`);
     }
@@ -319,6 +328,10 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
     if (this.#phase !== 'judging' && this.#phase !== 'calling') return this.cut();
     this.#call?.abort();
     this.#refuse(this.#context.gate.refuse(code, cause));
+  }
+
+  #failMalformed(error: unknown): void {
+    this.#fail('upstream_unreachable', `the app's answer is malformed: ${describeError(error)}`);
   }
 
   #refuse(refusal: Refusal): void {

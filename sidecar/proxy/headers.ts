@@ -1,11 +1,10 @@
-import { HTTP_TOKEN } from '../../crds/header-names.ts';
+// Which headers pass from one hop to the next.
 import type { Permit, RawHeaders } from '../gate/contract.ts';
-import { isHopByHop, isSpellingOf, type TransportName, transportName } from './header-names.ts';
+import { indexOfHeader, isHopByHop, isSpellingOf, type TransportName, transportName } from './header-names.ts';
 import type { RequestShape } from './inbound.ts';
 
 /** Where a message ends and whom it is for. `Connection` cannot strip these, and a trailer cannot restate them. */
 const STRUCTURAL = new Set(['content-length', 'transfer-encoding', 'host']);
-const VALUE = /^[\t -~\x80-\xff]*$/;
 const NO_NAMES: readonly string[] = [];
 
 /** Methods whose body an app may leave unread, and then take for a request that nobody judged. */
@@ -19,6 +18,8 @@ export interface OutboundHead {
   method: string;
   shape: RequestShape;
   permit: Permit;
+  /** The request's headers as the parser gave them. */
+  parsedHeaders: RawHeaders;
   /** For an HTTP/1.0 caller that named no host: the app is spoken to in HTTP/1.1, which needs one. */
   defaultHost: string;
 }
@@ -27,7 +28,7 @@ export function headersForApp(head: OutboundHead): string[] {
   return withoutIdentity(head).concat(head.permit.identityHeaders);
 }
 
-function withoutIdentity({ method, shape, permit, defaultHost }: OutboundHead): string[] {
+export function withoutIdentity({ method, shape, permit, defaultHost }: OutboundHead): string[] {
   const isWebSocket = shape.asksForWebSocket;
   const chunked = shape.framing === 'chunked';
   const framingName = chunked ? 'transfer-encoding' : 'content-length';
@@ -77,53 +78,6 @@ export function withoutExtensions(permit: Permit): Permit {
   };
 }
 
-/** The head as node:http's client would write it, after the same checks. Throws if it cannot be written as HTTP. */
-export function serializeRequest(head: OutboundHead): string {
-  const { target } = head.permit;
-  if (!/^[!-\xff]+$/.test(target)) throw new TypeError('the target holds a character that must be escaped');
-  const lines = headerLines(withoutIdentity(head)) + identityLines(head.permit.identityHeaders);
-  return `${head.method} ${target} HTTP/1.1\r\n${lines}Connection: keep-alive\r\n\r\n`;
-}
-
-const writtenIdentities = new WeakMap<RawHeaders, string>();
-
-/** The gate gives one list for all of a token's requests, so it is checked and written once. */
-function identityLines(headers: RawHeaders): string {
-  if (headers.length === 0) return '';
-  let lines = writtenIdentities.get(headers);
-  // Through a Buffer, which leaves the string in one piece.
-  if (lines === undefined)
-    writtenIdentities.set(headers, (lines = Buffer.from(headerLines(headers), 'latin1').toString('latin1')));
-  return lines;
-}
-
-export function isHeaderName(name: string): boolean {
-  return HTTP_TOKEN.test(name);
-}
-
-export function isHeaderValue(value: string): boolean {
-  return VALUE.test(value);
-}
-
-/** Throws if they cannot be written as HTTP. */
-export function headerLines(headers: RawHeaders): string {
-  let text = '';
-  for (let index = 0; index < headers.length; index += 2) {
-    const name = headers[index] ?? '';
-    const value = headers[index + 1] ?? '';
-    if (!isHeaderName(name) || !isHeaderValue(value))
-      throw new TypeError('a header holds a character that HTTP does not allow');
-    text += `${name}: ${value}\r\n`;
-  }
-  return text;
-}
-
-/** A response's head, short of its empty line. Throws if it cannot be written as HTTP. */
-export function headText(status: number, reason: string, headers: RawHeaders): string {
-  if (status < 100 || status > 999 || !isHeaderValue(reason)) throw new TypeError('the status line is not HTTP');
-  return `HTTP/1.1 ${status} ${reason}\r\n${headerLines(headers)}`;
-}
-
 export function headersForCaller(fromApp: RawHeaders, mayBeChunked: boolean): string[] {
   const nominated = nominatedNames(fromApp);
   const headers = select(fromApp, (known, _, name) => {
@@ -146,26 +100,6 @@ export function trailersToRelay(trailers: RawHeaders, isReserved?: (name: string
   return kept;
 }
 
-/** By its lower-case name. Cheaper than having node:http build its `headers` object. */
-export function headerValues(headers: RawHeaders, name: string): string[] {
-  const values: string[] = [];
-  for (let index = indexOfHeader(headers, name); index >= 0; index = indexOfHeader(headers, name, index + 2)) {
-    values.push(headers[index + 1] ?? '');
-  }
-  return values;
-}
-
-export function hasHeader(headers: RawHeaders, lowerName: string): boolean {
-  return indexOfHeader(headers, lowerName) >= 0;
-}
-
-/** A response head for the cases that node:http cannot write. Its parts have passed the parser, or are our own. */
-export function serializeHead(status: number, reason: string, headers: RawHeaders): Buffer {
-  let head = `HTTP/1.1 ${status} ${reason}\r\n`;
-  for (let index = 0; index < headers.length; index += 2) head += `${headers[index]}: ${headers[index + 1]}\r\n`;
-  return Buffer.from(`${head}\r\n`, 'latin1');
-}
-
 function isAmong(lowerNames: readonly string[], name: string): boolean {
   return lowerNames.length > 0 && lowerNames.includes(name.toLowerCase());
 }
@@ -181,13 +115,6 @@ function select(
     if (keep(transportName(name), value, name)) kept.push(name, value);
   }
   return kept;
-}
-
-function indexOfHeader(headers: RawHeaders, lowerName: string, from = 0): number {
-  for (let index = from; index < headers.length; index += 2) {
-    if (isSpellingOf(lowerName, headers[index] ?? '')) return index;
-  }
-  return -1;
 }
 
 /** More than any real client names. It keeps the search through them short. */

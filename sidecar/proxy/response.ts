@@ -3,7 +3,9 @@ import type { Socket } from 'node:net';
 import type { Refusal } from '../gate/contract.ts';
 import type { BodySink } from './body-relay.ts';
 import type { AnswerHead } from './call.ts';
-import { hasHeader, headersForCaller, serializeHead } from './headers.ts';
+import { headText } from './head-text.ts';
+import { hasHeader } from './header-names.ts';
+import { headersForCaller } from './headers.ts';
 import type { Inbound } from './inbound.ts';
 
 /** The part of node:http's ServerResponse that an exchange uses. */
@@ -29,21 +31,21 @@ export function writeRefusal(response: Response, refusal: Refusal): void {
 
 /** For bytes that never became a request, and so have no ServerResponse. */
 export function writeBareRefusal(socket: Socket, refusal: Refusal): void {
-  const head = serializeHead(refusal.status, reasonFor(refusal), [...framed(refusal), 'Connection', 'close']);
-  socket.write(Buffer.concat([head, refusal.body]));
+  const head = headText(refusal.status, reasonFor(refusal), [...framed(refusal), 'Connection', 'close']);
+  socket.write(`${head}\r\n${refusal.body.toString('latin1')}`, 'latin1');
 }
 
+/** Throws if the app's head cannot be written as HTTP, as do the two below. */
 export function writeInterim(socket: Socket, { statusCode = 0, statusMessage = '', rawHeaders }: AnswerHead): void {
   // They are only hints, so a caller that is not reading misses them and nothing piles up.
   if (socket.writableNeedDrain) return;
-  socket.write(serializeHead(statusCode, statusMessage, headersForCaller(rawHeaders, false)));
+  socket.write(`${headText(statusCode, statusMessage, headersForCaller(rawHeaders, false))}\r\n`, 'latin1');
 }
 
 export function writeSwitch(socket: Socket, answer: AnswerHead): void {
-  socket.write(serializeHead(101, answer.statusMessage ?? '', answer.rawHeaders));
+  socket.write(`${headText(101, answer.statusMessage ?? '', answer.rawHeaders)}\r\n`, 'latin1');
 }
 
-/** Throws if the app's head cannot be written as HTTP. */
 export function writeAnswerHead(response: Response, request: Inbound, answer: AnswerHead): void {
   const { statusCode = 0, statusMessage = '', rawHeaders } = answer;
   const callerReadsChunks = request.isHttp11;

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { hasHeader, headerLines, headText } from '../headers.ts';
+import { headerLines, headText } from '../head-text.ts';
+import { hasHeader } from '../header-names.ts';
 import type { Response } from '../response.ts';
 import { writeAtOnce } from '../shortcuts.ts';
 import type { PlainRequestHead } from './heads.ts';

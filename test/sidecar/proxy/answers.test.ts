@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { get, head, OK, post, setUp, statuses, until } from './harness.ts';
 
 const CHUNKED = 'Transfer-Encoding: chunked';
+const UPGRADE = ['Upgrade: websocket', 'Connection: Upgrade'];
 
 describe('an answer', () => {
   it('may come a byte at a time', async () => {
@@ -23,6 +24,19 @@ describe('an answer', () => {
     const caller = call(get());
     (await accept()).send(`${head('HTTP/1.1 200 OK', CHUNKED)}0\r\n\r\n`);
     expect(await caller.receive('0\r\n\r\n')).toMatch(/keep-alive\r\n\r\n0\r\n\r\n$/);
+  });
+
+  it.each([
+    ['final', get(), 'HTTP/1.1 200 O\x01K'],
+    ['interim', get(), 'HTTP/1.1 103 Early\x01Hints'],
+    ['a switch', get('/', ...UPGRADE), ['HTTP/1.1 101 Switch\x01ing', ...UPGRADE].join('\r\n')],
+  ])('that is %s is refused for a control character in its reason', async (_, request, start) => {
+    const { call, accept, gate } = await setUp();
+    const caller = call(request);
+    const app = await accept();
+    app.send(head(start, 'Content-Length: 0'));
+    expect(statuses(await caller.receive('"upstream_unreachable"'))).toEqual([502]);
+    expect(gate.records).toEqual(['permit, then upstream_unreachable']);
   });
 
   it('that is chunked twice is refused', async () => {
@@ -63,6 +77,7 @@ describe('a connection to the app', () => {
 
 it.each([
   ['a space in its target', { target: '/a HTTP/1.1\r\nX: ' }],
+  ['a line break in a header that the gate changed', { headers: ['Host', 'app', 'a', 'b\r\nc: d'] }],
   ['a colon in a name', { identityHeaders: ['a: b', 'c'] }],
   ['a character beyond one byte', { identityHeaders: ['a', '\u010a'] }],
 ])('a permit with %s is not sent', async (_, permit) => {
