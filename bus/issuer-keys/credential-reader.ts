@@ -14,14 +14,14 @@ import type { KeySource, KeySourceSpec } from './key-source.ts';
 const MAX_TOKENS_PER_REQUEST = 8;
 export const MAX_CACHED_TOKENS = 10_000;
 const MAX_CACHED_CHARACTERS = 8 * 1024 * 1024;
-/** A token is filed under the end of its signature, since hashing all of it would cost more than the decision. */
-const KEY_LENGTH = 24;
+const KEY_CHARACTERS = 12;
 
 export type OpenKeys = (spec: KeySourceSpec) => KeySource;
 
 type Outcome = Identity | CredentialFailure;
 
 interface Verified {
+  readonly providerKey: string;
   readonly outcome: Outcome;
   readonly keys: KeySource;
   readonly keysVersion: number;
@@ -30,7 +30,8 @@ interface Verified {
 interface KnownToken {
   readonly token: string;
   readonly issuer: string;
-  readonly byProvider: Map<string, Verified>;
+  /** One for each provider of its issuer. */
+  readonly verified: readonly Verified[];
 }
 
 const FAILURES = {
@@ -41,7 +42,7 @@ const FAILURES = {
 /** Finds a request's credentials and verifies them. Only signatures are cached: time and events are judged afresh. */
 export class CredentialReader {
   readonly #openKeys: OpenKeys;
-  readonly #cache = new LRUCache<string, KnownToken>({
+  readonly #cache = new LRUCache<number, KnownToken>({
     max: MAX_CACHED_TOKENS,
     maxSize: MAX_CACHED_CHARACTERS,
     sizeCalculation: ({ token }) => token.length,
@@ -119,12 +120,12 @@ export class CredentialReader {
   }
 
   #known(token: string): KnownToken | undefined {
-    const known = this.#cache.get(token.slice(-KEY_LENGTH));
+    const known = this.#cache.get(cacheKey(token));
     return known?.token === token ? known : undefined;
   }
 
   #cached(known: KnownToken | undefined, { key }: JwtProvider): Outcome | undefined {
-    const verified = known?.byProvider.get(key);
+    const verified = known?.verified.find(({ providerKey }) => providerKey === key);
     const current =
       verified && verified.keys === this.#keysByProvider.get(key) && verified.keysVersion === verified.keys.version;
     return current ? verified.outcome : undefined;
@@ -139,11 +140,20 @@ export class CredentialReader {
     const outcome = isJsonObject(claims) ? identityFromClaims(claims, provider.spec) : FAILURES.invalid_token;
     // A copy, because a slice of a header would keep the whole header alive.
     const copy = Buffer.from(token, 'latin1').toString('latin1');
-    const known = this.#known(token) ?? { token: copy, issuer: provider.spec.issuer, byProvider: new Map() };
-    known.byProvider.set(provider.key, { outcome, keys, keysVersion: keys.version });
-    this.#cache.set(known.token.slice(-KEY_LENGTH), known);
+    const others = this.#known(token)?.verified.filter(({ providerKey }) => providerKey !== provider.key) ?? [];
+    const verified = others.concat({ providerKey: provider.key, outcome, keys, keysVersion: keys.version });
+    this.#cache.set(cacheKey(token), { token: copy, issuer: provider.spec.issuer, verified });
     return outcome;
   }
+}
+
+/** From the end of the signature, since hashing all of it would cost more than the decision. A clash is only a miss. */
+function cacheKey(token: string): number {
+  let hash = 0;
+  for (let at = Math.max(0, token.length - KEY_CHARACTERS); at < token.length; at++) {
+    hash = Math.imul(hash ^ token.charCodeAt(at), 0x01000193);
+  }
+  return hash;
 }
 
 /** Equal for providers that share their keys. */

@@ -33,7 +33,7 @@ const AMBIGUITIES: readonly [RegExp, string][] = [
 export function normalizePath(raw: string): NormalizedPath | Malformed {
   if (!raw.startsWith('/')) return { malformed: 'the path does not start with a slash' };
   if (!NEEDS_WORK.test(raw)) {
-    const readings = [{ text: raw, segments: raw.split('/').filter(Boolean) }] as const;
+    const readings = [{ text: raw, segments: segmentsOf(raw) }] as const;
     return { text: raw, allowReadings: readings, denyReadings: readings, hasEncodedSlash: false };
   }
   const ambiguity = AMBIGUITIES.find(([pattern]) => pattern.test(raw));
@@ -95,5 +95,17 @@ function withoutParameters(path: string): string {
 }
 
 function readingOf(path: string): PathReading {
-  return { text: path.replace(/\/{2,}/g, '/'), segments: path.split('/').filter(Boolean).map(decodeURIComponent) };
+  return { text: path.replace(/\/{2,}/g, '/'), segments: segmentsOf(path).map(decodeURIComponent) };
+}
+
+/** None is empty. `split` would cost several times as much. */
+function segmentsOf(path: string): string[] {
+  const segments: string[] = [];
+  for (let start = 0; start < path.length; ) {
+    const slash = path.indexOf('/', start);
+    const end = slash < 0 ? path.length : slash;
+    if (end > start) segments.push(path.slice(start, end));
+    start = end + 1;
+  }
+  return segments;
 }
