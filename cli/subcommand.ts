@@ -1,5 +1,5 @@
 import { Command, type Option } from 'commander';
-import { withoutTokens } from '../operator/api/token-shape.ts';
+import { withoutTokens } from '../policy/identity/token-shape.ts';
 import { parseText } from './parsers.ts';
 
 /** A command whose flags each have a PORTCULLIS_* variable, and whose complaints are one line. */

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
 import { printable } from '../../bus/support/printable.ts';
-import { wholeTokensIn } from '../../operator/api/whole-tokens.ts';
+import { wholeTokensIn } from '../../policy/events/whole-tokens.ts';
 import { formatProblem } from '../../policy/problem.ts';
 import type { EventsFlags } from '../commands/events.ts';
 import { note, print, printJson, terminalJson } from '../terminal.ts';

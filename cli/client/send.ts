@@ -3,7 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { z } from 'zod';
 import { printable } from '../../bus/support/printable.ts';
 import { storedEvents } from '../../operator/api/openapi/answers.ts';
-import { parseEventsToStore } from '../../operator/api/whole-tokens.ts';
+import { parseEvents } from '../../policy/events/intake.ts';
 import { isJsonObject } from '../../policy/json.ts';
 import { formatProblem } from '../../policy/problem.ts';
 import { EXIT } from '../exit-codes.ts';
@@ -27,7 +27,7 @@ export function eventFromFlags(type: string, flags: SendFlags & { roles?: string
 
 /** Sends one event or an array. Each gets an id if it has none, so that trying again is safe. */
 export async function sendEvents(body: unknown, flags: SendFlags): Promise<void> {
-  const parsed = parseEventsToStore(body);
+  const parsed = parseEvents(body);
   if ('problems' in parsed) throw new Error(printable(parsed.problems.map(formatProblem).join('; ')));
   const events = [body]
     .flat()

@@ -1,6 +1,6 @@
-import { holdsToken } from '../../operator/api/token-shape.ts';
 import { readBytes } from '../../operator/files/yaml-file.ts';
 import { contradictionIn, type Question, question } from '../../policy/explain/explanation.ts';
+import { holdsToken } from '../../policy/identity/token-shape.ts';
 import { isJsonObject, parseJson } from '../../policy/json.ts';
 import { parseWith } from '../../policy/schema-problems.ts';
 import type { ExplainFlags } from '../commands/explain.ts';

@@ -1,10 +1,10 @@
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
+import { parseEvents } from '../../policy/events/intake.ts';
 import { ApiError, orUnavailable } from './api-error.ts';
 import type { Guard } from './guard.ts';
 import { jsonOf, queryOf, validated, waitUpTo } from './request.ts';
 import { type EventParts, enforcementWithin, permissionsToSend, storeEvents } from './send-events.ts';
-import { parseEventsToStore } from './whole-tokens.ts';
 
 export const sending = z.strictObject({ wait: waitUpTo('5m') });
 export const recovery = z.strictObject({ acceptDataLoss: z.literal(true) });
@@ -20,7 +20,7 @@ export function addEventRoutes(app: FastifyInstance, options: EventRoutesOptions
   app.post('/v1/events', { onRequest }, async (request, reply) => {
     const startedAt = clock.now();
     const { wait } = queryOf(request, sending);
-    const parsed = parseEventsToStore(jsonOf(request));
+    const parsed = parseEvents(jsonOf(request));
     if ('problems' in parsed) throw new ApiError('bad_request', parsed.problems);
     const sender = await authorize(request, permissionsToSend(parsed.events));
     const stored = await storeEvents(parsed.events, { source: 'api', sender }, options);

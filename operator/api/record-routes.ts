@@ -6,11 +6,11 @@ import { type History, type LoggedEvent, MAX_HISTORY_EVENTS } from '../../bus/lo
 import type { EventRecord } from '../../bus/publish/event-record.ts';
 import { type Clock, sleep } from '../../bus/support/clock.ts';
 import { type Effect, effectsOn } from '../../policy/events/in-force.ts';
+import { wholeTokensIn } from '../../policy/events/whole-tokens.ts';
 import type { Permission } from './access.ts';
 import { ApiError } from './api-error.ts';
 import type { Guard } from './guard.ts';
 import { queryOf, waitUpTo } from './request.ts';
-import { wholeTokensIn } from './whole-tokens.ts';
 
 const FOLLOW_POLL_MS = 100;
 const MAX_EFFECTS = 1000;

@@ -1,12 +1,11 @@
 import pLimit from 'p-limit';
 import { z } from 'zod';
-import { MAX_NAME_LENGTH } from '../../policy/events/intake.ts';
+import { MAX_NAME_LENGTH, parseEvents } from '../../policy/events/intake.ts';
 import { liveQuestion } from '../../policy/explain/explanation.ts';
 import { isJsonObject } from '../../policy/json.ts';
 import { ApiError } from '../api/api-error.ts';
 import { validated } from '../api/request.ts';
 import { type EventParts, enforcementWithin, permissionsToSend, storeEvents } from '../api/send-events.ts';
-import { parseEventsToStore } from '../api/whole-tokens.ts';
 import { type Explain, permissionToAsk } from '../explain/explainer.ts';
 import { LinkError } from './frames.ts';
 import { ENFORCEMENT_WAIT_MS, MAX_ACTIONS } from './limits.ts';
@@ -72,7 +71,7 @@ export class ActionRunner {
   async #sendEvent(id: string, { body, reply, sendReceipt }: Action): Promise<void> {
     const { authorize, ended } = this.#caller;
     const startedAt = this.#parts.clock.now();
-    const parsed = parseEventsToStore({ ...validated(eventAction, body).event, id });
+    const parsed = parseEvents({ ...validated(eventAction, body).event, id });
     if ('problems' in parsed) throw new ApiError('bad_request', parsed.problems);
     const [stored] = await this.#inOrder(async () => {
       if (ended.aborted) return [];

@@ -1,6 +1,6 @@
 import type { LabelSelector } from '../../crds/common.ts';
 import { type Labels, selects } from '../../policy/labels.ts';
-import type { Model, ModelEntry } from '../model.ts';
+import { type Model, type ModelEntry, selectorOf } from '../model.ts';
 
 /** A namespace's entries, each under one label that its pods must have, or under ''. */
 type Index = Map<string, ModelEntry[]>;
@@ -33,10 +33,6 @@ export class Selection {
 
 export function appliesTo(entry: ModelEntry, labels: Labels): boolean {
   return selects(selectorOf(entry), labels);
-}
-
-function selectorOf({ good, resource }: ModelEntry): LabelSelector | undefined {
-  return good ? good.valid.spec.selector : resource.remains.selector;
 }
 
 function pairOf([key, value]: [string, string]): string {

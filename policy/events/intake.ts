@@ -4,6 +4,7 @@ import { isJsonObject } from '../json.ts';
 import type { FieldPath, Problem } from '../problem.ts';
 import { parseWith } from '../schema-problems.ts';
 import { EVENT_TYPES, type SecurityEvent } from './event.ts';
+import { wholeTokensIn } from './whole-tokens.ts';
 
 export const MAX_EVENTS_PER_CALL = 1000;
 export const MAX_NAME_LENGTH = 512;
@@ -121,6 +122,9 @@ export function parseEvents(body: unknown): { events: SubmittedEvent[] } | { pro
 }
 
 function parseEvent(item: unknown, at: FieldPath): Parsed {
+  // First, or a long token would only be called too long.
+  const tokens = wholeTokensIn(item, at);
+  if (tokens.length > 0) return { problems: tokens };
   const parsed = parseWith(eventForm, item, at);
   if (parsed.problems) return { problems: parsed.problems };
   const event = parsed.value;
@@ -130,9 +134,6 @@ function parseEvent(item: unknown, at: FieldPath): Parsed {
   );
   if (!needsOneOf.some((field) => event[field])) {
     problems.push({ path: at, message: `${event.type} needs ${needsOneOf.join(' or ')}` });
-  }
-  if (event.token && /^eyJ[\w-]*\.[\w-]+\./.test(event.token)) {
-    problems.push({ path: [...at, 'token'], message: "must be the token's id (its jti claim), not the token itself" });
   }
   return problems.length > 0 ? { problems } : { event };
 }

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import type { SubmittedEvent } from '../../../policy/events/intake.ts';
+import { parseEvents } from '../../../policy/events/intake.ts';
 import { parseJson } from '../../../policy/json.ts';
 import { formatProblem } from '../../../policy/problem.ts';
-import { parseEventsToStore } from '../../api/whole-tokens.ts';
 import type { BrokerMessage } from './broker.ts';
 import { MAX_MESSAGE_BYTES, MAX_REASON_LENGTH } from './limits.ts';
 
@@ -17,7 +17,7 @@ export function readMessage(message: BrokerMessage): { events: SubmittedEvent[] 
   if (!isUtf8(body)) return { reason: 'the message is not UTF-8' };
   const value = parseJson(utf8.decode(body));
   if (value === undefined) return { reason: 'the message is not JSON' };
-  const parsed = parseEventsToStore(value);
+  const parsed = parseEvents(value);
   if ('problems' in parsed) {
     // The name of an unknown field is the sender's own text, and could be a token.
     const reason = parsed.problems.map(formatProblem).join('; ');

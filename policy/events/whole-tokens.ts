@@ -1,6 +1,5 @@
-import { parseEvents } from '../../policy/events/intake.ts';
-import type { FieldPath, Problem } from '../../policy/problem.ts';
-import { holdsToken } from './token-shape.ts';
+import { holdsToken } from '../identity/token-shape.ts';
+import type { FieldPath, Problem } from '../problem.ts';
 
 /** Only ids that an issuer makes. A user could choose a name of this shape, so as never to be blocked. */
 const ADVICE = {
@@ -14,13 +13,4 @@ export function wholeTokensIn(names: unknown, at: FieldPath = []): Problem[] {
     const value: unknown = Reflect.get(Object(names), field);
     return typeof value === 'string' && holdsToken(value) ? [{ path: [...at, field], message }] : [];
   });
-}
-
-/** For events that are to be stored. Tokens are looked for first, or a long one would only be called too long. */
-export function parseEventsToStore(body: unknown): ReturnType<typeof parseEvents> {
-  for (const [index, event] of [body].flat().entries()) {
-    const problems = wholeTokensIn(event, Array.isArray(body) ? [index] : []);
-    if (problems.length > 0) return { problems };
-  }
-  return parseEvents(body);
 }
