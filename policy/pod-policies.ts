@@ -1,12 +1,16 @@
 import type { LabelSelector } from '../crds/common.ts';
 import { isKind } from '../crds/kinds.ts';
 import { type Chain, compileChain, inRunningOrder } from './chain.ts';
+import { ConditionLoader } from './condition-loader.ts';
 import { type Labels, selects } from './labels.ts';
 import { type NamespaceState, PUBLISHED_FIELDS, type PublishedResource, resourceKey } from './namespace-state.ts';
 import { combinePolicies, compilePolicy, type Policy, type PolicySet } from './policy-set.ts';
 import { formatProblem } from './problem.ts';
 import { finish, type Steps } from './steps.ts';
 import { checkSpecInSteps, remainsOf, type ValidSpec } from './validate.ts';
+
+/** Writing and comparing this much JSON takes about as long as checking one rule. */
+const CHARACTERS_PER_RULE = 4096;
 
 export interface ResourceReport {
   kind: string;
@@ -46,6 +50,7 @@ interface Entry {
 /** A namespace's resources as a sidecar knows them. Only what changed is validated and compiled again. */
 export class NamespacePolicies {
   readonly #namespace: string;
+  readonly #conditions = new ConditionLoader();
   #entries = new Map<string, Entry>();
 
   constructor(namespace: string) {
@@ -67,6 +72,7 @@ export class NamespacePolicies {
       const key = resourceKey(published);
       const known = this.#entries.get(key);
       const text = JSON.stringify(published);
+      yield text.length / CHARACTERS_PER_RULE;
       const lastGood = known?.published.uid === published.uid ? known?.good : undefined;
       entries.set(key, known?.text === text ? known : yield* this.#read(published, text, lastGood));
     }
@@ -95,6 +101,7 @@ export class NamespacePolicies {
 
   *#read(published: PublishedResource, text: string, lastGood: Version | undefined): Steps<Entry> {
     const id = `${published.namespace}/${published.name}`;
+    yield* this.#conditions.loadFor(published.spec);
     const outcome = yield* validate(published);
     if (typeof outcome !== 'string') {
       const good = version(published.generation, outcome.spec.selector, () => compileSpec(id, outcome));

@@ -79,13 +79,11 @@ export function* combinePolicies(policies: readonly Policy[], isTrial = false): 
     const scope: PolicyScope = { ...policy, providerKeys, gateways: providers.headers };
     yield* mapInSteps(policy.rules, (body) => rules.push({ ...body, policy: scope, order: rules.length }));
   }
-  const setOf = (chosen: readonly Rule[]): PolicySet => ({
-    ...index(chosen, policies, providers),
-    ...(isTrial && { isTrial }),
-  });
+  function* setOf(chosen: readonly Rule[]): Steps<PolicySet> {
+    return { ...(yield* index(chosen, policies, providers)), ...(isTrial && { isTrial }) };
+  }
   const frameRules = rules.filter(({ stomp }) => stomp);
-  const http = setOf(rules.filter(({ stomp }) => !stomp));
-  yield http.rules.length;
+  const http = yield* setOf(rules.filter(({ stomp }) => !stomp));
   const anonymousFrameRules = frameRules.filter(({ action, coversAnonymous }) => action === 'Allow' && coversAnonymous);
   return {
     ...http,
@@ -93,23 +91,23 @@ export function* combinePolicies(policies: readonly Policy[], isTrial = false): 
     stomp:
       frameRules.length === 0
         ? undefined
-        : { rules: frameRules, connect: { ...http, anonymousFrameRules }, frames: setOf(frameRules) },
+        : { rules: frameRules, connect: { ...http, anonymousFrameRules }, frames: yield* setOf(frameRules) },
   };
 }
 
-function index(rules: readonly Rule[], policies: readonly Policy[], providers: Providers): PolicySet {
+function* index(rules: readonly Rule[], policies: readonly Policy[], providers: Providers): Steps<PolicySet> {
   const allow = rules.filter(({ action }) => action === 'Allow');
   const deny = rules.filter(({ action }) => action === 'Deny');
   return {
     isEmpty: policies.length === 0,
     policies,
     rules,
-    allow: new RuleIndex(allow, false),
-    allowWithProof: new RuleIndex(
+    allow: yield* RuleIndex.of(allow, false),
+    allowWithProof: yield* RuleIndex.of(
       allow.filter(({ proof }) => proof),
       false,
     ),
-    deny: new RuleIndex(deny, true),
+    deny: yield* RuleIndex.of(deny, true),
     providers,
     tokenLocations: distinct(providers.jwt.flatMap(({ locations }) => locations)),
     denyProviderKeys: new Set(deny.flatMap(({ policy }) => [...policy.providerKeys])),

@@ -1,7 +1,8 @@
-/** Work that can be paused. Each step tells about how many rules it has just handled. */
+/** Work that can be paused. Each step tells what it has just cost, as about so many rules checked or compiled. */
 export type Steps<Result> = Generator<number, Result>;
 
-export const RULES_PER_STEP = 50;
+/** How many rules are checked or compiled before requests get their turn. */
+export const RULES_PER_TURN = 25;
 
 export function finish<Result>(steps: Steps<Result>): Result {
   for (;;) {

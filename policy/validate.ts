@@ -8,7 +8,7 @@ import type { Problem } from './problem.ts';
 import { sizeProblem } from './schema/size-problem.ts';
 import { parseWith } from './schema-problems.ts';
 import { accessPolicyProblems, pluginChainProblems } from './spec-problems.ts';
-import { RULES_PER_STEP, type Steps } from './steps.ts';
+import { RULES_PER_TURN, type Steps } from './steps.ts';
 
 export type ValidSpec = { [K in Kind]: { kind: K; spec: Specs[K] } }[Kind];
 
@@ -94,14 +94,15 @@ export function* checkSpecInSteps(kind: Kind, spec: unknown): Steps<ReturnType<t
 function* longPolicyIfValid(spec: unknown): Steps<AccessPolicySpec | undefined> {
   if (!isJsonObject(spec) || !Array.isArray(spec.rules)) return undefined;
   const given: unknown[] = spec.rules;
-  if (given.length <= RULES_PER_STEP || given.length > MAX_RULES || sizeProblem(spec)) return undefined;
+  if (given.length <= RULES_PER_TURN || given.length > MAX_RULES || sizeProblem(spec)) return undefined;
+  yield RULES_PER_TURN;
   let whole: AccessPolicySpec | undefined;
-  for (let at = 0; at < given.length; at += RULES_PER_STEP) {
-    const { valid } = checkSpec('AccessPolicy', { ...(!whole && spec), rules: given.slice(at, at + RULES_PER_STEP) });
+  for (let at = 0; at < given.length; at += RULES_PER_TURN) {
+    const { valid } = checkSpec('AccessPolicy', { ...(!whole && spec), rules: given.slice(at, at + RULES_PER_TURN) });
     if (valid?.kind !== 'AccessPolicy') return undefined;
     if (whole) whole.rules.push(...valid.spec.rules);
     else whole = valid.spec;
-    yield RULES_PER_STEP;
+    yield RULES_PER_TURN;
   }
   return new Set(whole?.rules.map(({ name }) => name)).size === given.length ? whole : undefined;
 }

@@ -7,12 +7,9 @@ import type { EventState } from '../policy/events/state.ts';
 import type { Labels } from '../policy/labels.ts';
 import { type NamespaceState, resourceKey } from '../policy/namespace-state.ts';
 import { NamespacePolicies, type PodPolicies, type ResourceReport } from '../policy/pod-policies.ts';
-import type { Steps } from '../policy/steps.ts';
+import { RULES_PER_TURN, type Steps } from '../policy/steps.ts';
 import type { Authenticator } from './auth/authenticator.ts';
 import type { GateState } from './gate/judge.ts';
-
-/** How many rules are checked or compiled before requests get their turn. */
-const RULES_PER_TURN = 25;
 
 export interface SidecarStateOptions extends Omit<ReplicaOptions, 'observer'> {
   labels: Labels;

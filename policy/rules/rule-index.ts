@@ -1,4 +1,5 @@
 import type { Caller } from '../identity/identity.ts';
+import type { Steps } from '../steps.ts';
 import { foldCase, type PathPattern } from './path-pattern.ts';
 import type { Rule } from './rule.ts';
 
@@ -24,6 +25,8 @@ interface TrieNode {
 
 /** Filing takes paths × values entries, so a rule with many of both is left unfiled. */
 const MAX_FILING_GROWTH = 8;
+/** Filing this many paths takes about as long as checking one rule. */
+const PATHS_PER_RULE = 4;
 
 /** Finds the few rules that may match a request. Their paths do match; all else is still to be tested. */
 export class RuleIndex {
@@ -31,13 +34,19 @@ export class RuleIndex {
   readonly #anyCase: boolean;
   readonly isEmpty: boolean;
 
-  constructor(rules: readonly Rule[], anyCase: boolean) {
+  private constructor(isEmpty: boolean, anyCase: boolean) {
     this.#anyCase = anyCase;
-    this.isEmpty = rules.length === 0;
+    this.isEmpty = isEmpty;
+  }
+
+  static *of(rules: readonly Rule[], anyCase: boolean): Steps<RuleIndex> {
+    const index = new RuleIndex(rules.length === 0, anyCase);
     for (const rule of rules) {
       const filing = filingOf(rule);
-      for (const pattern of rule.match.patterns) file(this.#shelfFor(pattern), { rule, pattern }, filing);
+      for (const pattern of rule.match.patterns) file(index.#shelfFor(pattern), { rule, pattern }, filing);
+      yield rule.match.patterns.length / PATHS_PER_RULE;
     }
+    return index;
   }
 
   /** In the order of the rules. */
