@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { cpus, setPriority } from 'node:os';
 import { findOnPath } from '../rig/support.js';
 
@@ -26,9 +26,21 @@ export function pinned(cores, command, args) {
   return ['taskset', ['--cpu-list', cores, command, ...args]];
 }
 
-/** So that the load and the app do not wait behind Pulsar on their core, which would read as the proxy's delay. */
+/** Moves a running process, and so its later children. */
+export function pin(pid, cores) {
+  execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', cores, String(pid)]);
+}
+
+export const canFavour = () => process.getuid() === 0;
+
+/**
+ * Puts a process ahead of the others on its core, as a pod's CPU request would. It must lead a session of its own,
+ * because a kernel with autogroups shares a core among sessions, and heeds a thread's priority only within one.
+ */
 export function favour(pid) {
-  if (process.getuid() === 0) setPriority(pid, -20);
+  if (!canFavour()) return;
+  for (const thread of readdirSync(`/proc/${pid}/task`)) setPriority(Number(thread), -20);
+  if (existsSync(`/proc/${pid}/autogroup`)) writeFileSync(`/proc/${pid}/autogroup`, '-20');
 }
 
 let ticksPerSecond;

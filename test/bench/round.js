@@ -17,7 +17,7 @@ export async function warmUp(proxy, load) {
 }
 
 /** Loads one proxy for some seconds. Throws unless every answer has the status. */
-export async function runRound(proxy, { cores, tokenFile, seconds, origin = '', status = 200 }) {
+export async function runRound(proxy, { cores, tokenFile, seconds, origin = '', status = 200, onStart }) {
   const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '30s', '-s', SCRIPT];
   const before = cpuSeconds(proxy.pid);
   const { code, stdout, stderr } = await runProcess(
@@ -29,7 +29,7 @@ export async function runRound(proxy, { cores, tokenFile, seconds, origin = '', 
       origin,
       String(status),
     ]),
-    { timeoutMs: (seconds + 60) * 1000 },
+    { timeoutMs: (seconds + 60) * 1000, onStart },
   );
   if (code !== 0) throw new Error(`wrk failed on ${proxy.name}: ${stdout}${stderr}`);
   const load = JSON.parse(stdout.trim().split('\n').at(-1));

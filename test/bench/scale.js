@@ -1,11 +1,11 @@
-// npm run bench -- scale [--revocations 1000000 --keys mixed|users|sessions --rounds 5 --seconds 2]
-import { execFileSync } from 'node:child_process';
+// npm run bench -- scale [--revocations 1000000 --keys mixed|users|sessions --rounds 7 --seconds 4]
 import { waitFor } from '../rig/support.js';
 import { startApp } from './app.js';
-import { describeMachine, peakMegabytes, residentMegabytes } from './machine.js';
+import { canFavour, describeMachine, favour, peakMegabytes, pin, residentMegabytes } from './machine.js';
 import { startBroker } from './operator/processes.js';
 import { median } from './report.js';
-import { runRound, takeTurns, warmUp } from './round.js';
+import { warmUp } from './round.js';
+import { runAlternating } from './scale/alternation.js';
 import { startInstallation } from './scale/installation.js';
 import { RULES, revocationsOf } from './scale/load.js';
 import { loadUnderWatch } from './scale/stalls.js';
@@ -47,32 +47,44 @@ function report({ revocations, keys, results, loading, large }) {
     `CPU per request: ${cpu('large')} µs beside ${cpu('small')} µs, a ratio of ${median(ratios).toFixed(2)} (${spread}). Target, at most ${MAX_CPU_RATIO}: ${outcome(median(ratios) <= MAX_CPU_RATIO)}.`,
     `Resident memory: from ${megabytesBefore.toFixed(0)} to ${resident.toFixed(0)} MB, or ${each(resident)} bytes a revocation (${each(peak)} at the peak). Target, at most ${MAX_BYTES_EACH}: ${outcome(each(resident) <= MAX_BYTES_EACH)}.`,
     `The operator peaked at ${operatorMegabytes.toFixed(0)} MB.`,
+    ...(canFavour() ? [] : ['Only root can raise a priority, so the waits include those of the client behind Pulsar.']),
   ].join('\n');
 }
 
 async function bench({ rounds, seconds, revocations, keys, cores, directory, workload, tokenFile, onExit }) {
   const makeRevocations = revocationsOf(keys);
-  // Pulsar and the sender inherit this: on the sidecars' core they would cause the stalls that are looked for.
-  execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', cores.others, String(process.pid)]);
+  // Pulsar, the operators and the sender may have what the sidecars leave of their core, but only if those come first.
+  const background = canFavour() ? `${cores.others},${cores.proxy}` : cores.others;
+  pin(process.pid, background);
   console.error('Starting nginx, Pulsar, two operators and two sidecars');
   const appPort = await startApp({ directory, cores, onExit, isFavoured: true });
   const pulsar = await startBroker(onExit);
+  const setting = { pulsar, directory, cores: { ...cores, others: background }, onExit };
   const installations = {};
   const sidecars = {};
-  const load = { cores, tokenFile, seconds };
+  const load = { cores, tokenFile, seconds, onStart: favour };
   for (const name of ['small', 'large']) {
     const resource = policy(workload.jwks);
-    installations[name] = await startInstallation({ name, pulsar, resource, directory, cores, onExit });
+    installations[name] = await startInstallation({ ...setting, name, resource });
     sidecars[name] = await installations[name].startSidecar({ appPort });
+    favour(sidecars[name].pid);
   }
   await Promise.all(Object.values(sidecars).map((sidecar) => warmUp(sidecar, load)));
 
   const installation = installations.large;
-  const loading = await loadUnderWatch({ installation, sidecars, revocations, makeRevocations, workload, onExit });
+  const loading = await loadUnderWatch({
+    installation,
+    sidecars,
+    revocations,
+    makeRevocations,
+    workload,
+    cores,
+    onExit,
+  });
   for (const sidecar of Object.values(sidecars)) await checkEnforcement(sidecar, workload);
   await checkRevocation(installation, sidecars.large, workload);
-  const results = await takeTurns(sidecars, rounds, (sidecar) => runRound(sidecar, load));
+  const results = await runAlternating(sidecars, rounds, load);
   console.log(report({ revocations, keys, results, loading, large: sidecars.large }));
 }
 
-await runBench(bench, { rounds: 5, seconds: 2, revocations: 1_000_000, keys: 'mixed' });
+await runBench(bench, { rounds: 7, seconds: 4, revocations: 1_000_000, keys: 'mixed' });

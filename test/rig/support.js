@@ -140,8 +140,9 @@ export function startProcess(command, args = [], { input, ...options } = {}) {
 }
 
 /** Runs a command to its end, and resolves to `{ code, signal, stdout, stderr }`. */
-export async function runProcess(command, args = [], { timeoutMs = 120_000, ...options } = {}) {
+export async function runProcess(command, args = [], { timeoutMs = 120_000, onStart, ...options } = {}) {
   const child = startProcess(command, args, options);
+  onStart?.(child.pid);
   const timer = setTimeout(() => child.signal('SIGKILL'), timeoutMs);
   const outcome = await child.exited;
   clearTimeout(timer);

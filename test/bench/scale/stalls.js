@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { waitFor } from '../../rig/support.js';
-import { favour, peakMegabytes, residentMegabytes } from '../machine.js';
+import { favour, peakMegabytes, pin, residentMegabytes } from '../machine.js';
 import { largePolicy, RULES } from './load.js';
 
 const BATCH = 1000;
@@ -14,11 +14,12 @@ const GAP_MS = 7000;
 const PATIENCE = { timeoutMs: 180_000, intervalMs: 200 };
 
 /** Gives a function that resolves to the worst wait at each sidecar during some work. */
-async function startSteadyClient({ small, large }, token, onExit) {
+async function startSteadyClient({ sidecars: { small, large }, workload, cores, onExit }) {
+  const [token] = workload.tokens;
   const sidecars = [large, small].map(({ url, pid }) => ({ url, pid }));
-  const client = fork(join(import.meta.dirname, 'steady-client.js'), [JSON.stringify({ token, sidecars })]);
+  const script = join(import.meta.dirname, 'steady-client.js');
+  const client = fork(script, [JSON.stringify({ token, sidecars })], { detached: true });
   onExit(() => client.kill());
-  favour(client.pid);
   const ended = new AbortController();
   client.once('exit', () => ended.abort());
   const take = async () => {
@@ -26,6 +27,8 @@ async function startSteadyClient({ small, large }, token, onExit) {
     return (await once(client, 'message', { signal: ended.signal }))[0];
   };
   await delay(2000);
+  pin(client.pid, cores.others);
+  favour(client.pid);
   const during = async (work) => {
     await take();
     await work();
@@ -54,9 +57,9 @@ function caughtUp(sidecar) {
 
 /** Turns the second sidecar into the large one, in each of the ways that state reaches it, under a steady client. */
 export async function loadUnderWatch(setting) {
-  const { installation, sidecars, workload, onExit } = setting;
+  const { installation, sidecars, workload } = setting;
   const { large } = sidecars;
-  const { during, stop } = await startSteadyClient(sidecars, workload.tokens[0], onExit);
+  const { during, stop } = await startSteadyClient(setting);
   const stalls = [];
   const phase = async (name, work) => {
     const began = performance.now();
