@@ -6,7 +6,8 @@ const CALLERS = [
   (mine) => mine.finish(message('a')),
   (mine) => mine.finish(LARGE),
   (mine) => mine.stream.write(LARGE, () => mine.stream.close(8)),
-  (mine) => mine.stream.on('response', () => mine.stream.destroy()).write(message('a')),
+  // Not within the event: Node 22 can abort when a client destroys a stream while its session is parsing.
+  (mine) => mine.stream.on('response', () => setImmediate(() => mine.stream.destroy())).write(message('a')),
   (mine) => mine.stream.write(message('a')),
 ];
 const APPS = [
