@@ -2,10 +2,12 @@ import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 
 import type { Socket } from 'node:net';
 import type { RawHeaders } from '../gate/contract.ts';
 import type { ProxyContext } from '../proxy/context.ts';
+import { putBack } from '../proxy/hand-over.ts';
 import { AppLink } from './app-link.ts';
 import type { Head } from './request-head.ts';
 import {
   CONNECTION_WINDOW_BYTES,
+  deferDestruction,
   END_STREAM,
   http2,
   ignore,
@@ -25,6 +27,7 @@ export class Http2Connection implements StreamCaller {
   readonly #context: ProxyContext;
   readonly #socket: Socket;
   readonly #session: ServerHttp2Session;
+  readonly #destroySession: () => void;
   readonly #report: (reason: string) => void;
   readonly #exchanges = new Set<StreamExchange>();
   #resetsLeft: number;
@@ -42,9 +45,11 @@ export class Http2Connection implements StreamCaller {
     this.#resetsLeft = limits.maxResets;
     this.peerAddress = socket.remoteAddress ?? '';
     this.link = new AppLink(context);
-    socket.pause().unshift(early);
+    // Before the session is made, which takes them on its own next tick.
+    putBack(socket.pause(), early);
     const options = sessionOptions(limits, { maxConcurrentStreams: limits.maxStreams });
     this.#session = http2().performServerHandshake(socket, options);
+    this.#destroySession = deferDestruction(this.#session);
     this.#session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
     this.#session.on('error', ignore);
     this.#session.on(
@@ -74,7 +79,7 @@ export class Http2Connection implements StreamCaller {
   }
 
   cut(): void {
-    this.#session.destroy();
+    this.#destroySession();
     for (const exchange of this.#exchanges) exchange.cut();
     this.link.close();
     this.#socket.destroy();

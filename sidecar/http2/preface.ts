@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { stopListening } from '../proxy/hand-over.ts';
 
 const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 
@@ -17,9 +18,7 @@ export function detectProtocol(socket: Socket, onKnown: (isHttp2: boolean, bytes
       earlier = bytes;
       return;
     }
-    socket.off('data', onData).off('end', hangUp);
-    // Else the socket asks for more on the next tick, and so undoes a pause by its next reader.
-    socket.read(0);
+    stopListening(socket.off('end', hangUp), onData);
     onKnown(matches, bytes);
   };
   socket.on('data', onData).on('end', hangUp);

@@ -4,6 +4,7 @@ import { errorCode } from '../../bus/support/logger.ts';
 import type { RefusalCode } from '../../policy/refusal.ts';
 import type { ProxyContext } from './context.ts';
 import { type Caller, Exchange } from './exchange.ts';
+import { putBack, stopListening } from './hand-over.ts';
 import { type Inbound, inboundOf } from './inbound.ts';
 import { PlainReader, type ReaderHost } from './plain/reader.ts';
 import { type Response, writeBareRefusal } from './response.ts';
@@ -88,9 +89,7 @@ export class CallerConnection implements Caller, ReaderHost {
       this.#account();
     };
     const release = (bytes: Buffer): void => {
-      this.socket.off('data', onData);
-      // Else the socket asks for more on the next tick, and so undoes a pause by its next reader.
-      this.socket.read(0);
+      stopListening(this.socket, onData);
       toNodeHttp(bytes);
     };
     this.#plain = { reader, release };
@@ -122,7 +121,7 @@ export class CallerConnection implements Caller, ReaderHost {
     this.socket.off('data', this.#onParsed);
     this.#headBytes = 0;
     this.#account();
-    if (early.length > 0) this.socket.unshift(early);
+    putBack(this.socket, early);
     this.#inTurn(() => {
       const response = new ServerResponse(request);
       response.shouldKeepAlive = false;

@@ -45,6 +45,16 @@ describe('the handshake', () => {
     await app.receive('early');
   });
 
+  it.each([20_000, 100_000])('is read on after %i early bytes', async (size) => {
+    const { call, accept } = await setUp();
+    const caller = call(`${get('/', ...UPGRADE)}${'x'.repeat(size)}`);
+    const app = await accept();
+    app.send(SWITCHED);
+    await caller.receive(SWITCHED);
+    caller.send('later');
+    expect(await app.receive('later')).toBe(`${get('/', ...UPGRADE)}${'x'.repeat(size)}later`);
+  });
+
   it('that the app declines is answered, and nothing more reaches the app', async () => {
     const { call, accept, gate } = await setUp();
     const caller = call(get('/', ...UPGRADE) + SMUGGLED);
