@@ -17,9 +17,6 @@ import {
 } from './runtime.ts';
 import { type StreamCaller, StreamExchange } from './stream-exchange.ts';
 
-/** More than the settings and pings of an idle channel. */
-const IDLE_CHATTER_BYTES = 4096;
-
 /** One caller's HTTP/2 connection. Each of its streams is judged, and cut, by itself. */
 export class Http2Connection implements StreamCaller {
   readonly peerAddress: string;
@@ -31,10 +28,10 @@ export class Http2Connection implements StreamCaller {
   readonly #report: (reason: string) => void;
   readonly #exchanges = new Set<StreamExchange>();
   #resetsLeft: number;
-  #hasServed = false;
   #draining = false;
   #idleMs = 0;
-  #bytesWhenIdle = 0;
+  #lastStreamId = 0;
+  #bytesAtSweep = 0;
 
   /** `early` is what has been read from the socket, the preface included. */
   constructor(context: ProxyContext, socket: Socket, early: Buffer, report: (reason: string) => void) {
@@ -69,7 +66,6 @@ export class Http2Connection implements StreamCaller {
 
   onExchangeDone(exchange: StreamExchange): void {
     this.#exchanges.delete(exchange);
-    this.#bytesWhenIdle = this.#socket.bytesRead;
   }
 
   /** A new connection gets to make its first calls, or its caller would have nowhere to go but another like it. */
@@ -92,14 +88,26 @@ export class Http2Connection implements StreamCaller {
     this.link.sweep(elapsedMs);
     for (const exchange of this.#exchanges) exchange.sweep(elapsedMs);
     this.#idleMs = this.#exchanges.size > 0 ? 0 : this.#idleMs + elapsedMs;
-    // nghttp2 does not say how much of a head it holds. With no stream open, little else can be arriving.
-    const headBytes = this.#exchanges.size > 0 ? 0 : this.#socket.bytesRead - this.#bytesWhenIdle;
-    this.#context.waitingRoom.hold(this, headBytes > IDLE_CHATTER_BYTES ? headBytes : 0);
+    this.#accountForHead();
     if (this.#session.closed || this.#session.destroyed) {
       if (this.#idleMs > limits.lingerMs) this.cut();
     } else if ((this.#draining && this.#hasServed) || this.#idleMs > this.#idleLimitMs()) {
       this.#goAway();
     }
+  }
+
+  get #hasServed(): boolean {
+    return this.#lastStreamId > 0;
+  }
+
+  /** nghttp2 says that a stream has begun, but not how much of its head it holds. */
+  #accountForHead(): void {
+    const { bytesRead } = this.#socket;
+    if (bytesRead === this.#bytesAtSweep) return;
+    this.#bytesAtSweep = bytesRead;
+    const { limits, waitingRoom } = this.#context;
+    const isMidHead = (this.#session.state.lastProcStreamID ?? 0) > this.#lastStreamId;
+    waitingRoom.hold(this, isMidHead ? Math.min(bytesRead, limits.maxHeaderBytes) : 0);
   }
 
   #idleLimitMs(): number {
@@ -117,7 +125,7 @@ export class Http2Connection implements StreamCaller {
 
   #onStream(stream: ServerHttp2Stream, head: Head): void {
     stream.on('error', ignore);
-    this.#hasServed = true;
+    this.#lastStreamId = stream.id ?? 0;
     this.#idleMs = 0;
     if (stream.closed || this.#exchanges.size >= 2 * this.#context.limits.maxStreams) {
       // nghttp2 limits the open streams. The rest are closed ones that the gate or the app still works on.
