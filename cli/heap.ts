@@ -5,6 +5,8 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 export const SEMI_SPACE_BYTES = 2 * 1024 * 1024;
 /** How far the old generation may outgrow what was alive at its last collection. V8's own choice goes up to 300. */
 const OLD_GROWTH_PERCENT = 50;
+/** V8 allows a small heap 8 MB of garbage, whatever the percentage above. It is collected at this share of that. */
+const OLD_TRIGGER_PERCENT = 30;
 const ROOM_CHECK_MS = 500;
 
 /**
@@ -14,6 +16,8 @@ const ROOM_CHECK_MS = 500;
  */
 export function keepHeapSmall(): void {
   limitOldGrowth();
+  if (!wasGiven(/marking.(soft|hard).trigger/))
+    setFlagsFromString(`--incremental-marking-soft-trigger=${OLD_TRIGGER_PERCENT}`);
   if (!wasGiven(/semi.space/)) capSemiSpace();
   // So small a space is collected in less time than it takes to wake other threads for it.
   if (!wasGiven(/parallel.scavenge/)) setFlagsFromString('--no-parallel-scavenge');
