@@ -7,6 +7,7 @@ export class LazyWatch {
   readonly #onRefused: (refusal: Refusal) => void;
   #unwatched: Permit | undefined;
   #cancel: Cancel | undefined;
+  #wasSwept = false;
 
   constructor(gate: Gate, permit: Permit, onRefused: (refusal: Refusal) => void) {
     this.#gate = gate;
@@ -21,7 +22,14 @@ export class LazyWatch {
     if (permit) this.#cancel = this.#gate.watch(permit, this.#onRefused);
   }
 
-  /** Before the first sweep, this is what keeps bytes from outrunning an event. */
+  /** A sweep finds every call that happens to be in flight. One that a second sweep finds is long. */
+  sweep(): void {
+    if (this.#wasSwept) return this.start();
+    this.#wasSwept = true;
+    this.startIfOutdated();
+  }
+
+  /** Until it has started, this is what keeps bytes from outrunning an event. */
   startIfOutdated(): void {
     if (this.#unwatched && !this.#gate.isCurrent(this.#unwatched)) this.start();
   }

@@ -149,7 +149,7 @@ export class StreamExchange implements InflowObserver, Waiter {
 
   /** Applies the limit of whatever the exchange is waiting for. */
   sweep(elapsedMs: number): void {
-    this.#watch?.start();
+    this.#watch?.sweep();
     this.#leaveAppIfDone();
     this.#waitedMs += elapsedMs;
     if (this.#toApp) this.#toApp.quietMs += elapsedMs;

@@ -243,7 +243,7 @@ export class Exchange implements CallObserver, RelayObserver, UploadObserver {
   /** Applies the limit of whatever the exchange is waiting for. */
   sweep(elapsedMs: number): void {
     const { limits } = this.#context;
-    this.#watch?.start();
+    this.#watch?.sweep();
     this.#waitedMs += elapsedMs;
     const waited = this.#waitedMs;
     if (this.#tunnel) {

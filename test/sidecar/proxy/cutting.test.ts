@@ -113,12 +113,18 @@ describe('a WebSocket', () => {
 });
 
 describe('a request with no response yet', () => {
-  it('gets the refusal, and the app sees it leave', async () => {
+  it.each([
+    [0, 1],
+    [1, 1],
+    [2, 0],
+  ])('that is revoked after %i sweeps gets the refusal %i later, and the app sees it leave', async (before, after) => {
     const { call, accept, revoke, clock, counted } = await gated();
     const caller = call(get('/poll', ALICE));
     const app = await accept();
-    await clock.advance(SWEEP_MS);
+    await clock.advance(before * SWEEP_MS);
+    expect(counted.cuts).toBe(0);
     revoke();
+    await clock.advance(after * SWEEP_MS);
     expect(statuses(await caller.receive('"revoked"'))).toEqual([401]);
     await app.rest();
     expect([counted.cuts, counted.requests.map(([, code]) => code)]).toEqual([1, ['revoked']]);
