@@ -21,11 +21,13 @@ export class ParsedAnswer {
   fault: string | undefined;
 }
 
+export const NO_ANSWER: ParsedAnswer = Object.freeze(new ParsedAnswer());
+
 /** Reads the answers on one connection. It only takes notes, so nothing else runs while llhttp is on the stack. */
 export class AnswerParser {
   readonly #llhttp: LlhttpClass;
   readonly #parser: Llhttp;
-  #answer = new ParsedAnswer();
+  #answer = NO_ANSWER;
   #isToHead = false;
   #maxHeaderBytes = 0;
   #isStarted = false;
@@ -66,6 +68,11 @@ export class AnswerParser {
     this.#isToHead = method === 'HEAD';
     this.#answer = new ParsedAnswer();
     return this.#answer;
+  }
+
+  /** Else an idle connection would keep its last answer alive into the old generation. Only `expect` or `close` may follow. */
+  forget(): void {
+    this.#answer = NO_ANSWER;
   }
 
   /** Reads the first `length` bytes, and keeps no hold on the buffer. */

@@ -55,6 +55,7 @@ export class AppSocket extends Socket {
 
   takeBack(): void {
     this.#reader = undefined;
+    this.#parser?.forget();
   }
 
   override _write(chunk: unknown, encoding: BufferEncoding, done: WriteCallback): void {

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { describeError } from '../../bus/support/logger.ts';
-import type { ParsedAnswer } from './answer-parser.ts';
+import { NO_ANSWER, type ParsedAnswer } from './answer-parser.ts';
 import type { AppSocket, SocketReader } from './app-socket.ts';
 import type { BodyStream } from './body-relay.ts';
 import { type Call, type CallObserver, SAFE_METHODS } from './call.ts';
@@ -9,6 +9,7 @@ import { serializeRequest } from './head-text.ts';
 import type { OutboundHead } from './headers.ts';
 import type { LlhttpClass } from './llhttp.ts';
 import { writeAtOnce } from './shortcuts.ts';
+import { inWriteBurst } from './write-burst.ts';
 
 /**
  * A call with no upgrade and at most a small body, written straight to a pooled socket. Most are such, and most of their answers
@@ -21,11 +22,12 @@ export class DirectCall implements Call, SocketReader {
   readonly #observer: CallObserver;
   readonly #method: string;
   readonly #request: string;
-  /** Undefined once the call is over. */
+  #isDue = true;
+  /** Undefined until the request is sent, and once the call is over. */
   #socket: AppSocket | undefined;
-  #answer: ParsedAnswer;
+  #answer = NO_ANSWER;
   #body: BodyStream | undefined;
-  #mayRetry: boolean;
+  #mayRetry = false;
 
   /** Throws if the head cannot be written as HTTP. */
   constructor(context: ProxyContext, llhttp: LlhttpClass, head: OutboundHead, body: string, observer: CallObserver) {
@@ -34,9 +36,7 @@ export class DirectCall implements Call, SocketReader {
     this.#observer = observer;
     this.#method = head.method;
     this.#request = serializeRequest(head) + body;
-    const idle = context.pool.takeIdle();
-    this.#mayRetry = idle !== undefined && SAFE_METHODS.has(head.method);
-    this.#answer = this.#send(idle ?? context.pool.connect());
+    inWriteBurst(() => this.#start());
   }
 
   get isConnecting(): boolean {
@@ -48,6 +48,7 @@ export class DirectCall implements Call, SocketReader {
   }
 
   halfClose(): void {
+    this.#start();
     if (!this.#socket) return;
     this.#mayRetry = false;
     this.isHalfClosed = true;
@@ -55,6 +56,7 @@ export class DirectCall implements Call, SocketReader {
   }
 
   abort(): void {
+    this.#isDue = false;
     this.#letGo()?.destroy();
   }
 
@@ -85,6 +87,16 @@ export class DirectCall implements Call, SocketReader {
 
   onLost(error?: Error): void {
     this.#onFault(error ? describeError(error) : 'the app closed the connection');
+  }
+
+  /** The connection is taken only now, so that nothing which came before the request can pass for its answer. */
+  #start(): void {
+    if (!this.#isDue) return;
+    this.#isDue = false;
+    const { pool } = this.#context;
+    const idle = pool.takeIdle();
+    this.#mayRetry = idle !== undefined && SAFE_METHODS.has(this.#method);
+    this.#answer = this.#send(idle ?? pool.connect());
   }
 
   #send(socket: AppSocket): ParsedAnswer {

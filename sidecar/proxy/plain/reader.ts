@@ -94,7 +94,7 @@ export class PlainReader {
     if (this.#reading === 'over' || isBusy || this.isMidRequest || length > this.#maxHeadBytes) return false;
     if (!socket.writable || !socket.readableFlowing || socket.readableLength > 0) return false;
     const text = SHARED.toString('latin1', 0, length);
-    const head = text.endsWith(HEAD_END) ? readPlainRequest(text) : undefined;
+    const head = readPlainRequest(text);
     if (head?.size !== length || head.length !== undefined) return false;
     this.#serve(head, undefined);
     return true;

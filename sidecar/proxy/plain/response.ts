@@ -3,6 +3,7 @@ import { headerLines, headText } from '../head-text.ts';
 import { hasHeader } from '../header-names.ts';
 import type { Response } from '../response.ts';
 import { writeAtOnce } from '../shortcuts.ts';
+import { inWriteBurst } from '../write-burst.ts';
 import type { PlainRequestHead } from './heads.ts';
 
 /** Up to here, copying a body after its head costs less than handing the kernel two pieces. */
@@ -76,10 +77,13 @@ export class PlainResponse implements Response {
       return void this.#send(body, this.#isChunked ? `0\r\n${this.#trailers}\r\n` : '', done);
     }
     const whole = this.#unsent + body;
-    const rest = whole && writeAtOnce(this.#socket, whole);
     // With nothing to write, it is the stream that knows when the earlier writes have left.
-    if (whole !== '' && rest === '') done();
-    else this.#socket.write(rest, 'latin1', done);
+    if (whole === '') return void this.#socket.write('', 'latin1', done);
+    inWriteBurst(() => {
+      const rest = writeAtOnce(this.#socket, whole);
+      if (rest === '') done();
+      else this.#socket.write(rest, 'latin1', done);
+    });
   }
 
   #send(given: Buffer | string, ending: string, done: (error?: Error | null) => void): boolean {
