@@ -1,10 +1,10 @@
-// npm run bench -- request [--rounds 6 --seconds 4 --chart FILE]
+// npm run bench -- request [--rounds 21 --seconds 2 --chart FILE]
 import { writeFile } from 'node:fs/promises';
 import { startApp } from './app.js';
 import { drawChart } from './chart.js';
 import { startEnvoy } from './envoy.js';
 import { startHaproxy } from './haproxy.js';
-import { describeMachine } from './machine.js';
+import { describeMachine, favour } from './machine.js';
 import { report, summarize } from './report.js';
 import { CONNECTIONS, runRound, takeTurns, warmUp } from './round.js';
 import { startSidecar } from './sidecar.js';
@@ -13,14 +13,16 @@ import { checkEnforcement, REPLY_BYTES, USERS } from './workload.js';
 
 async function bench({ rounds, seconds, chart, ...stage }) {
   console.error('Starting nginx, Envoy, HAProxy, Pulsar, the operator and the sidecar');
-  const setting = { ...stage, appPort: await startApp(stage) };
+  const setting = { ...stage, appPort: await startApp({ ...stage, isFavoured: true }) };
   const proxies = {
     envoy: await startEnvoy(setting),
     haproxy: await startHaproxy(setting),
     sidecar: await startSidecar(setting),
   };
-  const load = { ...stage, seconds };
+  // Else Pulsar's background work would read as a delay of whichever proxy is under load.
+  const load = { ...stage, seconds, onStart: favour };
   for (const proxy of Object.values(proxies)) {
+    favour(proxy.pid);
     await checkEnforcement(proxy, stage.workload);
     console.error(`Warming up ${proxy.name}`);
     await warmUp(proxy, load);
@@ -34,4 +36,4 @@ async function bench({ rounds, seconds, chart, ...stage }) {
   if (chart !== undefined) await writeFile(chart, drawChart(summarize(results)));
 }
 
-await runBench(bench, { rounds: 6, seconds: 4, chart: undefined });
+await runBench(bench, { rounds: 21, seconds: 2, chart: undefined });
