@@ -78,9 +78,9 @@ export class AnswerParser {
   /** Reads the first `length` bytes, and keeps no hold on the buffer. */
   read(buffer: Buffer, length: number): void {
     if (!this.#isStarted && this.#readPlain(buffer, length)) return;
-    const bytes = Buffer.copyBytesFrom(buffer, 0, length);
-    const result = this.#started().execute(bytes);
-    if (result === bytes.length) return;
+    // The binding copies each piece of a body, and what it keeps of a head.
+    const result = this.#started().execute(buffer.subarray(0, length));
+    if (result === length) return;
     this.#answer.keepsAlive = false;
     // Only the reason is used: the error may hold the bytes.
     const reason = typeof result === 'object' && 'reason' in result ? String(result.reason) : 'it is not HTTP';

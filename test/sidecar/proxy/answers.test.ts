@@ -19,6 +19,20 @@ describe('an answer', () => {
     expect(await caller.receive('X-Sum: 1\r\n\r\n')).toBe(hint + head(...lines, 'Connection: keep-alive') + body);
   });
 
+  it("keeps its own bytes while it waits for its caller and another's is read", async () => {
+    const { call, accept } = await setUp();
+    const start = (size) => head('HTTP/1.1 200 OK', `Content-Length: ${size}`);
+    const bodies = ['a', 'b'].map((letter) => letter.repeat(3_000_000));
+    const callers = [call(get('/a'))];
+    const apps = [await accept('/a')];
+    callers.push(call(get('/b')));
+    apps.push(await accept('/b'));
+    for (const [index, body] of bodies.entries()) apps[index].send(`${start(body.length + 3)}${body}end`);
+    for (const [index, body] of bodies.entries()) {
+      expect((await callers[index].receive('end')).endsWith(`\r\n\r\n${body}end`)).toBe(true);
+    }
+  });
+
   it('that is empty and chunked is ended once', async () => {
     const { call, accept } = await setUp();
     const caller = call(get());
