@@ -141,7 +141,7 @@ function isStale({ policy }: Rule, { stateAgeMs }: Moment): boolean {
 
 /** The first Allow rule that holds, preferring one that is fresh, and then one that knows the caller. */
 function findAllow(set: PolicySet, request: Request, standings: readonly Standing[], moment: Moment): Hit | undefined {
-  const callers = standings.length === 1 ? (standings[0]?.callers ?? []) : standings.flatMap((each) => each.callers);
+  const callers = callersOf(standings);
   const unhealthy = standings.some((standing) => standing.unhealthy);
   let best: Hit | undefined;
   let bestRank = -1;
@@ -158,6 +158,11 @@ function findAllow(set: PolicySet, request: Request, standings: readonly Standin
   return best;
 }
 
+/** Most requests have one credential, and `flatMap` is slow. */
+function callersOf(standings: readonly Standing[]): readonly CallerReading[] {
+  return standings.length === 1 ? (standings[0]?.callers ?? []) : standings.flatMap(({ callers }) => callers);
+}
+
 /** Whom a policy's Allow rules are tested on: the identities that it accepts, or else an anonymous caller. */
 export function applicants({ providerKeys }: PolicyScope, callers: readonly CallerReading[]): (Caller | undefined)[] {
   const accepted = callers.filter(({ providerKey, expected }) => expected && providerKeys.has(providerKey));
@@ -171,7 +176,7 @@ function findDeny(
   { now }: Moment,
 ): Refused | undefined {
   if (set.deny.isEmpty) return undefined;
-  const callers = standings.flatMap((standing) => standing.callers);
+  const callers = callersOf(standings);
   for (const reading of request.path.denyReadings) {
     for (const { rule, pattern } of set.deny.candidates(reading.segments, request.host, callers)) {
       for (const caller of suspects(rule.policy, standings)) {
