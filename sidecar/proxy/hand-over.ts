@@ -12,5 +12,8 @@ export function stopListening(socket: Socket, onData: (bytes: Buffer) => void): 
  * returns stops reading, and after `stopListening` would never start again.
  */
 export function putBack(socket: Socket, bytes: Buffer): void {
-  if (bytes.length > 0) process.nextTick(() => socket.unshift(bytes));
+  if (bytes.length === 0) return;
+  // But one byte cannot wait: an empty socket that has read a FIN ends first, and then takes nothing back.
+  socket.unshift(bytes.subarray(-1));
+  process.nextTick(() => socket.unshift(bytes.subarray(0, -1)));
 }

@@ -96,6 +96,22 @@ describe('the handshake', () => {
     expect((await accept()).text).not.toMatch(/upgrade/i);
   });
 
+  it('keeps its early bytes when it has waited unread, with a FIN behind them', async () => {
+    const { call, accept } = await setUp();
+    const caller = call(`${post('/first', 'Content-Length: 2')}hi`);
+    const app = await accept();
+    caller.end(`${get('/ws', ...UPGRADE)}early`);
+    await once(caller.socket, 'finish');
+    // By then the proxy has read both.
+    app.send(head('HTTP/1.1 103 Early Hints'));
+    await caller.receive('103');
+    app.send(OK);
+    await app.receive('/ws');
+    app.send(SWITCHED);
+    expect(statuses(await caller.receive(SWITCHED))).toEqual([103, 200, 101]);
+    expect(await app.rest()).toContain('early');
+  });
+
   it('waits its turn behind a pipelined request', async () => {
     const { call, accept } = await setUp();
     const caller = call(get('/first') + get('/ws', ...UPGRADE));
