@@ -16,6 +16,8 @@ export interface AnswerHead {
 export type AnswerBody = string | Buffer | BodyStream;
 
 export interface CallObserver {
+  /** Asked before a request is sent later than its verdict. If it says no, it has aborted the call. */
+  mayRelay(): boolean;
   onInterim(interim: AnswerHead): void;
   onAnswer(head: AnswerHead, body: AnswerBody): void;
   onSwitched(head: AnswerHead, socket: Socket): void;

@@ -91,7 +91,7 @@ export class DirectCall implements Call, SocketReader {
 
   /** The connection is taken only now, so that nothing which came before the request can pass for its answer. */
   #start(): void {
-    if (!this.#isDue) return;
+    if (!this.#isDue || !this.#observer.mayRelay()) return;
     this.#isDue = false;
     const { pool } = this.#context;
     const idle = pool.takeIdle();
@@ -119,7 +119,7 @@ export class DirectCall implements Call, SocketReader {
     if (!this.#mayRetry) return this.#observer.onAppFailed(cause);
     // The app closed an idle connection just as we reused it.
     this.#mayRetry = false;
-    this.#answer = this.#send(this.#context.pool.connect());
+    if (this.#observer.mayRelay()) this.#answer = this.#send(this.#context.pool.connect());
   }
 
   #release(): void {

@@ -113,7 +113,7 @@ export class UpstreamCall implements Call {
       this.#observer.onAppDone();
     } else if (this.#mayRetry && outbound.reusedSocket && error && !('rawPacket' in error)) {
       // The app closed an idle connection just as we reused it.
-      this.outbound = this.#send(this.#context.pool.freshAgent);
+      if (this.#observer.mayRelay()) this.outbound = this.#send(this.#context.pool.freshAgent);
     } else {
       this.#fail(error ? describeError(error) : 'the app closed the connection');
     }

@@ -130,6 +130,37 @@ describe('a request with no response yet', () => {
     expect([counted.cuts, counted.requests.map(([, code]) => code)]).toEqual([1, ['revoked']]);
   });
 
+  it('never reaches the app if the event comes between its verdict and its write', async () => {
+    const { call, accept, revoke, gate } = await gated();
+    const caller = call(get('/first', ALICE));
+    const app = await accept();
+    app.send(OK);
+    await caller.receive('ok');
+    const judge = gate.judge.bind(gate);
+    gate.judge = (request) => {
+      if (request.target === '/pay') process.nextTick(revoke);
+      return judge(request);
+    };
+    caller.send(`${post('/pay', ALICE, 'Content-Length: 2')}hi`);
+    await until(() => caller.text.includes('"revoked"') || app.text.includes('/pay'));
+    expect(app.text).not.toContain('/pay');
+    expect(statuses(caller.text)).toEqual([200, 401]);
+  });
+
+  it.each([[[]], [UPGRADE]])('is not sent a second time once it is revoked, with %j', async (lines) => {
+    const { call, accept, revoke, appPeers } = await gated();
+    const caller = call(get('/first', ALICE));
+    const app = await accept();
+    app.send(OK);
+    await caller.receive('ok');
+    caller.send(get('/again', ALICE, ...lines));
+    await app.receive('/again');
+    revoke();
+    app.socket.resetAndDestroy();
+    await until(() => caller.text.includes('"revoked"') || appPeers.length > 1);
+    expect([statuses(caller.text), appPeers.length]).toEqual([[200, 401], 1]);
+  });
+
   it.each([OK, `${CHUNKED}2\r\nok\r\n`])('gets it in place of the answer %j, before any sweep', async (answer) => {
     const { call, accept, revoke } = await gated();
     const caller = call(get('/poll', ALICE));

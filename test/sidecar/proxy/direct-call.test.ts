@@ -11,7 +11,8 @@ async function calling() {
   const context = { pool: new UpstreamPool(rig.upstream), limits: DEFAULT_LIMITS };
   function begin(target) {
     const permit = { target, headers: ['Host', 'app'], identityHeaders: [] };
-    const call = new DirectCall(context, loadLlhttp(), { method: 'GET', shape: {}, permit }, '', { onAppFailed() {} });
+    const observer = { mayRelay: () => true, onAppFailed() {} };
+    const call = new DirectCall(context, loadLlhttp(), { method: 'GET', shape: {}, permit }, '', observer);
     onTestFinished(() => call.abort());
     return call;
   }
