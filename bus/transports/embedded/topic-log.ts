@@ -119,7 +119,7 @@ export class TopicLog {
       room -= frame.length;
       if (room <= 0) break;
     }
-    const bytes = Buffer.concat(frames);
+    const bytes = joinUnpooled(frames);
     await this.#store.extend(this.#active, bytes);
 
     let index = this.end;
@@ -144,4 +144,12 @@ export class TopicLog {
       await this.#store.remove(oldest.first);
     }
   }
+}
+
+/** These are kept for long, and a piece of Node's buffer pool would keep up to 64 KB of it alive for each heartbeat. */
+function joinUnpooled(frames: readonly Buffer[]): Buffer {
+  const bytes = Buffer.allocUnsafeSlow(frames.reduce((sum, { length }) => sum + length, 0));
+  let at = 0;
+  for (const frame of frames) at += frame.copy(bytes, at);
+  return bytes;
 }

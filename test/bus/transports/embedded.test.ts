@@ -143,3 +143,10 @@ describe('a topic log', () => {
     expect(await others).toEqual([1, 2, 3]);
   });
 });
+
+it('a record that is held keeps no more memory alive than its own frame', async () => {
+  const log = await TopicLog.load(new MemorySegments(), () => SEGMENT_BYTES);
+  await log.append(Buffer.from('heartbeat'));
+  const [record] = await log.read(0);
+  expect([record.toString(), record.buffer.byteLength]).toEqual(['heartbeat', frameRecord(record).length]);
+});
