@@ -8,6 +8,8 @@ import type { Sink } from './topic-view.ts';
 
 /** Small enough that parsing one part holds up no request, and that escapes cannot push it past a message's limit. */
 const PART_BYTES = 48 * 1024;
+/** Events cost more to check than facts, and a request may wait for one message at each of its steps. */
+const UPDATE_BYTES = 16 * 1024;
 const SWEEP_BUDGET = 20_000;
 
 export interface SnapshotPart {
@@ -80,7 +82,7 @@ export function updatePayloads(entries: readonly LoggedEvent[]): Buffer[] {
   let bytes = Number.POSITIVE_INFINITY;
   for (const entry of entries) {
     const json = JSON.stringify(entry);
-    if (bytes > PART_BYTES) {
+    if (bytes > UPDATE_BYTES) {
       groups.push([]);
       bytes = 0;
     }
