@@ -22,8 +22,10 @@ export function keepHeapSmall(): void {
   // So small a space is collected in less time than it takes to wake other threads for it.
   if (!wasGiven(/parallel.scavenge/)) setFlagsFromString('--no-parallel-scavenge');
   if (!wasGiven(/array.buffer.sweeping/)) setFlagsFromString('--no-concurrent-array-buffer-sweeping');
-  // Four marking threads would leave requests a fifth of one core. Turning off parallel marking too crashes Node 20.
-  if (!wasGiven(/(concurrent|parallel).marking|single.threaded/)) setFlagsFromString('--no-concurrent-marking');
+  // Four marking threads would leave requests a fifth of one core. But without them Node 24 marks so slowly that its
+  // heap doubles, and turning off parallel marking too crashes Node 20.
+  if (process.versions.node.startsWith('20.') && !wasGiven(/(concurrent|parallel).marking|single.threaded/))
+    setFlagsFromString('--no-concurrent-marking');
   // The middle compiler of Node 24 only shortens the warm-up, and its threads keep 10 to 20 MB for good.
   if (!wasGiven(/maglev/)) setFlagsFromString('--no-maglev');
 }
