@@ -1,6 +1,7 @@
 import { FRAMING_HEADERS } from '../../crds/header-names.ts';
 import type { RawHeaders } from '../gate/contract.ts';
 import { isHeaderName, isHeaderValue } from '../proxy/head-text.ts';
+import { indexOfHeader, isSpellingOf } from '../proxy/header-names.ts';
 
 /**
  * Headers that plugins can edit, which keep their order and spelling. Names are given in lower case.
@@ -51,18 +52,17 @@ export class HeaderList {
   #keepPastThisHop(name: string): void {
     const raw = this.#edit();
     for (let at = this.#find('connection', 0); at >= 0; at = this.#find('connection', at + 2)) {
-      const listed = raw[at + 1]?.split(',') ?? [];
-      raw[at + 1] = listed.filter((each) => each.trim().toLowerCase() !== name).join(',');
+      const listed = raw[at + 1] ?? '';
+      if (isSpellingOf('keep-alive', listed)) continue;
+      raw[at + 1] = listed
+        .split(',')
+        .filter((each) => each.trim().toLowerCase() !== name)
+        .join(',');
     }
   }
 
   #find(name: string, from: number): number {
-    const raw = this.#raw;
-    for (let at = from; at < raw.length; at += 2) {
-      const found = raw[at] ?? '';
-      if (found.length === name.length && (found === name || found.toLowerCase() === name)) return at;
-    }
-    return -1;
+    return indexOfHeader(this.#raw, name, from);
   }
 
   #edit(): string[] {

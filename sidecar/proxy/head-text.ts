@@ -4,14 +4,15 @@ import type { RawHeaders } from '../gate/contract.ts';
 import { type OutboundHead, withoutIdentity } from './headers.ts';
 
 const VALUE = /^[\t -~\x80-\xff]*$/;
+const NO_LINES: RawHeaders = [];
 
 /** The head as node:http's client would write it, after the same checks. Throws if it cannot be written as HTTP. */
 export function serializeRequest(head: OutboundHead): string {
   const { target, headers, identityHeaders } = head.permit;
   if (!/^[!-\xff]+$/.test(target)) throw new TypeError('the target holds a character that must be escaped');
-  // The parser has made the same check, and a token is long.
-  const write = headers === head.parsedHeaders ? uncheckedLines : headerLines;
-  const lines = write(withoutIdentity(head)) + identityLines(identityHeaders);
+  // The parser has made the same check of its lines, and a token is long.
+  if (headers !== head.parsedHeaders) checkLines(headers, head.parsedHeaders);
+  const lines = uncheckedLines(withoutIdentity(head)) + identityLines(identityHeaders);
   return `${head.method} ${target} HTTP/1.1\r\n${lines}Connection: keep-alive\r\n\r\n`;
 }
 
@@ -37,11 +38,19 @@ export function isHeaderValue(value: string): boolean {
 
 /** Throws if they cannot be written as HTTP. */
 export function headerLines(headers: RawHeaders): string {
+  checkLines(headers, NO_LINES);
+  return uncheckedLines(headers);
+}
+
+/** All but the lines that `checked` has in the same place. */
+function checkLines(headers: RawHeaders, checked: RawHeaders): void {
   for (let index = 0; index < headers.length; index += 2) {
-    if (!isHeaderName(headers[index] ?? '') || !isHeaderValue(headers[index + 1] ?? ''))
+    const name = headers[index] ?? '';
+    const value = headers[index + 1] ?? '';
+    if (index < checked.length && name === checked[index] && value === checked[index + 1]) continue;
+    if (!isHeaderName(name) || !isHeaderValue(value))
       throw new TypeError('a header holds a character that HTTP does not allow');
   }
-  return uncheckedLines(headers);
 }
 
 function uncheckedLines(headers: RawHeaders): string {

@@ -92,6 +92,9 @@ describe('a connection to the app', () => {
 it.each([
   ['a space in its target', { target: '/a HTTP/1.1\r\nX: ' }],
   ['a line break in a header that the gate changed', { headers: ['Host', 'app', 'a', 'b\r\nc: d'] }],
+  ["a line break in place of the caller's value", ({ headers }) => ({ headers: headers.with(1, 'a\r\nb: c') })],
+  ["a colon in place of the caller's name", ({ headers }) => ({ headers: headers.with(0, 'a: b') })],
+  ["a line break after the caller's lines", ({ headers }) => ({ headers: [...headers, 'a', 'b\r\nc: d'] })],
   ['a colon in a name', { identityHeaders: ['a: b', 'c'] }],
   ['a character beyond one byte', { identityHeaders: ['a', '\u010a'] }],
 ])('a permit with %s is not sent', async (_, permit) => {

@@ -12,7 +12,8 @@ async function calling() {
   function begin(target) {
     const permit = { target, headers: ['Host', 'app'], identityHeaders: [] };
     const observer = { mayRelay: () => true, onAppFailed() {} };
-    const call = new DirectCall(context, loadLlhttp(), { method: 'GET', shape: {}, permit }, '', observer);
+    const head = { method: 'GET', shape: {}, permit, parsedHeaders: permit.headers };
+    const call = new DirectCall(context, loadLlhttp(), head, '', observer);
     onTestFinished(() => call.abort());
     return call;
   }

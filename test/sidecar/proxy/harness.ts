@@ -36,7 +36,7 @@ function testGate(amendPermit) {
         headers: request.headers,
         identityHeaders: [],
         isReserved: (name) => name.startsWith('x-portcullis-'),
-        ...amendPermit,
+        ...(typeof amendPermit === 'function' ? amendPermit(request) : amendPermit),
       };
       return request.target === '/held' ? new Promise((resolve) => held.push(() => resolve(permit))) : permit;
     },

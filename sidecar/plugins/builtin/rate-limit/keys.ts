@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { Identity } from '../../../../policy/identity/identity.ts';
 import type { Passage } from '../../plugin.ts';
 
 const MAX_KEY_LENGTH = 128;
@@ -8,11 +9,7 @@ const MAPPED = '::ffff:';
 export function keyReader(key: string): (passage: Passage) => string {
   if (key === 'ip') return addressKey;
   if (key === 'subject')
-    return (passage) => {
-      if (!passage.caller) return addressKey(passage);
-      const { issuer, subject } = passage.caller.identity;
-      return bounded(`s ${issuer.length} ${issuer}${subject}`);
-    };
+    return (passage) => (passage.caller ? subjectKey(passage.caller.identity) : addressKey(passage));
   const name = key.slice('header:'.length).toLowerCase();
   return (passage) => {
     const value = passage.headers.get(name);
@@ -26,6 +23,18 @@ export function digest(text: string): string {
 
 function bounded(key: string): string {
   return key.length <= MAX_KEY_LENGTH ? key : `# ${digest(key)}`;
+}
+
+const subjectKeys = new WeakMap<Identity, string>();
+
+/** Kept with the token's identity: a new string would be joined and hashed for every request. */
+function subjectKey(identity: Identity): string {
+  let key = subjectKeys.get(identity);
+  if (key === undefined) {
+    key = bounded(`s ${identity.issuer.length} ${identity.issuer}${identity.subject}`);
+    subjectKeys.set(identity, key);
+  }
+  return key;
 }
 
 function addressKey(passage: Passage): string {
