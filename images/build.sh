@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Writes the image of the operator and the sidecar to FILE, as an OCI archive named localhost/portcullis:dev.
-# It takes nft and the C libraries from this machine, which must be Debian or derived from it.
+# It takes nft and the C libraries from this machine, which must be Debian or derived from it, and Node
+# from conda-forge.
 set -euo pipefail
 
 if (($# != 1)) || [[ $1 == -* || $1 == *:* ]]; then
@@ -13,14 +14,21 @@ PATH=$PATH:/usr/sbin
 for tool in buildah dpkg-query nft node npm strip; do
   command -v $tool >/dev/null || { echo "Needs $tool. Debian: apt-get install binutils buildah nftables" >&2; exit 1; }
 done
+command -v micromamba >/dev/null || { echo "Needs micromamba, to install conda-forge's Node: https://mamba.readthedocs.io" >&2; exit 1; }
 [[ -d node_modules/esbuild ]] || { echo "Run npm ci first" >&2; exit 1; }
 
-work=$(mktemp -d)
+work=$(realpath "$(mktemp -d)")
 # A store of its own needs no mounts, and leaves nothing in the user's.
 buildah() { command buildah --root "$work/store" --runroot "$work/run" --storage-driver vfs "$@"; }
-trap 'buildah rm --all >/dev/null 2>&1 || true; rm -rf "$work"' EXIT
+clean_up() {
+  buildah rm --all >/dev/null 2>&1 || true
+  # This also takes it off the user's list of environments.
+  micromamba env remove --yes --prefix "$work/node" >/dev/null 2>&1 || true
+  rm -rf "$work"
+}
+trap clean_up EXIT
 
-(umask 022 && node images/root.js "$work/root")
+(umask 022 && node images/root.js "$work/root" "$work/node")
 manifest() { node -p "require('./package.json').$1"; }
 
 container=$(buildah from scratch)

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, copyFileSync, mkdirSync, statSync } from 'node:fs';
+import { chmodSync, copyFileSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 /** Copies a file to `path` in the image, where any user can read it. */
@@ -10,11 +10,14 @@ export function addFile(root, source, path = source) {
   chmodSync(target, statSync(source).mode & 0o100 ? 0o755 : 0o644);
 }
 
-/** Copies the shared libraries that these binaries load, and returns their paths. */
-export function addLibraries(root, binaries) {
+export function addText(root, path, text) {
+  mkdirSync(dirname(join(root, path)), { recursive: true });
+  writeFileSync(join(root, path), text);
+}
+
+/** The paths of the shared libraries that these binaries load. */
+export function librariesOf(binaries) {
   const listing = execFileSync('ldd', binaries, { encoding: 'utf8' });
   if (listing.includes('not found')) throw new Error(`A library is missing on this machine:\n${listing}`);
-  const libraries = new Set([...listing.matchAll(/(\/\S+) \(0x/g)].map(([, path]) => path));
-  for (const library of libraries) addFile(root, library);
-  return [...libraries];
+  return [...new Set([...listing.matchAll(/(\/.+) \(0x/g)].map(([, path]) => path))];
 }

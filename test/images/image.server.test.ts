@@ -72,10 +72,24 @@ describeWith(imageToolsMissing() ?? rootMissing)('the image', () => {
     expect(paths.filter((path) => isWritable(lstatSync(join(root, path))))).toEqual(['tmp']);
   });
 
+  test("trusts Node's own authorities, and reads OpenSSL's configuration from where only root writes", async () => {
+    const script = "tls.getCACertificates().length - tls.getCACertificates('extra').length";
+    expect(Number(await inImage('/usr/local/bin/node', '-p', script))).toBeGreaterThan(50);
+    expect(read('usr/lib/libcrypto.so.3').match(/OPENSSLDIR: "(.*?)"/)[1]).toBe('/usr/local/ssl');
+  });
+
   test('has CA certificates and licences', () => {
     expect(read('etc/ssl/certs/ca-certificates.crt').match(/BEGIN CERTIFICATE/g).length).toBeGreaterThan(50);
     expect(read('licenses/portcullis')).toContain('Apache License');
-    expect(read('licenses/node')).toContain('Node.js');
+    const fromConda = readdirSync(join(root, 'licenses/conda-forge'));
+    const licenceOf = (name) =>
+      read(
+        'licenses/conda-forge',
+        fromConda.find((file) => file.startsWith(`${name}_`)),
+      );
+    expect(licenceOf('nodejs')).toContain('Node.js');
+    expect(licenceOf('openssl')).toContain('Apache License');
+    expect(licenceOf('libstdcxx')).toContain('RUNTIME LIBRARY EXCEPTION');
     expect(read('licenses/npm-packages')).toMatch(/^==== fastify .*\(MIT\)\n\nMIT License/m);
     expect(read('licenses/console-packages')).toContain('react-dom');
     expect(readdirSync(join(root, 'licenses/debian')).join(' ')).toMatch(/libc6_.* nftables_/);

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { addFile, addLibraries } from '../../../images/files.js';
+import { addFile, librariesOf } from '../../../images/files.js';
 import { findOnPath, runOrThrow } from '../support.js';
 
 export const PAUSE_IMAGE = 'localhost/pause:1';
@@ -11,7 +11,7 @@ const BUILD_SCRIPT = join(import.meta.dirname, '..', '..', '..', 'images', 'buil
 /** Why the product's image cannot be built on this machine, or undefined if it can. */
 export function imageToolsMissing() {
   const path = `${process.env.PATH}:/usr/sbin`;
-  const absent = ['buildah', 'dpkg-query', 'nft', 'strip'].filter((name) => !findOnPath(name, path));
+  const absent = ['buildah', 'dpkg-query', 'micromamba', 'nft', 'strip'].filter((name) => !findOnPath(name, path));
   return absent.length > 0 ? `found no ${absent.join(', ')} on PATH` : undefined;
 }
 
@@ -33,8 +33,7 @@ export function buildRigImages(directory) {
 
 async function buildImage(folder, name, binary, args, files = {}) {
   const root = join(folder, 'root');
-  addFile(root, binary);
-  addLibraries(root, [binary]);
+  for (const file of [binary, ...librariesOf([binary])]) addFile(root, file);
   for (const [path, source] of Object.entries(files)) addFile(root, source, path);
 
   const store = ['--root', join(folder, 'store'), '--runroot', join(folder, 'run'), '--storage-driver', 'vfs'];
