@@ -7,6 +7,7 @@ export const SEMI_SPACE_BYTES = 2 * 1024 * 1024;
 const OLD_GROWTH_PERCENT = 50;
 /** V8 allows a small heap 8 MB of garbage, whatever the percentage above. It is collected at this share of that. */
 const OLD_TRIGGER_PERCENT = 30;
+const TRIGGER_FLAGS = /marking.(soft|hard).trigger/;
 const ROOM_CHECK_MS = 500;
 
 /**
@@ -16,8 +17,7 @@ const ROOM_CHECK_MS = 500;
  */
 export function keepHeapSmall(): void {
   limitOldGrowth();
-  if (!wasGiven(/marking.(soft|hard).trigger/))
-    setFlagsFromString(`--incremental-marking-soft-trigger=${OLD_TRIGGER_PERCENT}`);
+  if (!wasGiven(TRIGGER_FLAGS)) setFlagsFromString(`--incremental-marking-soft-trigger=${OLD_TRIGGER_PERCENT}`);
   if (!wasGiven(/semi.space/)) capSemiSpace();
   // So small a space is collected in less time than it takes to wake other threads for it.
   if (!wasGiven(/parallel.scavenge/)) setFlagsFromString('--no-parallel-scavenge');
@@ -33,6 +33,11 @@ export function keepHeapSmall(): void {
 /** The part that the operator needs too: its garbage would otherwise be several times what it holds. */
 export function limitOldGrowth(): void {
   if (!wasGiven(/heap.growing.percent/)) setFlagsFromString(`--heap-growing-percent=${OLD_GROWTH_PERCENT}`);
+}
+
+/** With our early trigger, Node 24 skips incremental marking while events pour in, and stops for whole collections. */
+export function collectWhenDue(): void {
+  if (!wasGiven(TRIGGER_FLAGS)) setFlagsFromString('--incremental-marking-soft-trigger=0');
 }
 
 function wasGiven(flag: RegExp): boolean {

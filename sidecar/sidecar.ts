@@ -52,6 +52,7 @@ export interface Sidecar extends Stoppable {
   addresses: HostPort[];
   adminAddress: HostPort;
   isReady(): boolean;
+  factCount(): number;
   relabel(labels: Labels): void;
 }
 
@@ -132,6 +133,7 @@ export function startSidecar(options: SidecarOptions): Promise<Sidecar> {
       addresses: proxies.map(({ address }) => address),
       adminAddress: await listenBounded(admin, options.admin),
       isReady,
+      factCount: () => state.events.size,
       relabel: (labels: Labels) => state.relabel(labels),
     };
   });

@@ -7,6 +7,7 @@ import { type PodSetting, podRoutes, type Route } from '../../sidecar/pod/routes
 import { DEFAULT_LIMITS } from '../../sidecar/proxy/limits.ts';
 import { type Sidecar, type SidecarOptions, startSidecar } from '../../sidecar/sidecar.ts';
 import type { GateFlags } from '../flags.ts';
+import { onceStateIsLarge, shortenPauses } from '../large-state.ts';
 import { pluginFolder } from '../plugin-folder.ts';
 import { packageVersion } from '../version.ts';
 
@@ -37,6 +38,7 @@ export async function startGate(flags: GateFlags, log: Log, teardown: Teardown, 
     clock: systemClock,
   });
   teardown.add(() => sidecar.stop());
+  teardown.add(onceStateIsLarge(sidecar, systemClock, shortenPauses));
   return sidecar;
 }
 

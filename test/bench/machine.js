@@ -1,6 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { cpus, setPriority } from 'node:os';
+import { cpus, getPriority, setPriority } from 'node:os';
 import { findOnPath } from '../rig/support.js';
 
 /** The path of a tool. Debian keeps nginx in /usr/sbin, which only root has on PATH. */
@@ -39,7 +39,10 @@ export const canFavour = () => process.getuid() === 0;
  */
 export function favour(pid) {
   if (!canFavour()) return;
-  for (const thread of readdirSync(`/proc/${pid}/task`)) setPriority(Number(thread), -20);
+  // Its threads keep their order among themselves.
+  const step = -20 - getPriority(pid);
+  for (const thread of readdirSync(`/proc/${pid}/task`).map(Number))
+    setPriority(thread, Math.max(-20, getPriority(thread) + step));
   if (existsSync(`/proc/${pid}/autogroup`)) writeFileSync(`/proc/${pid}/autogroup`, '-20');
 }
 

@@ -32,9 +32,10 @@ async function largestSemiSpace(...flags) {
 it('the young generation grows to its cap and no further', async () => {
   const bytes = await largestSemiSpace();
   expect(bytes).toBeGreaterThan(SEMI_SPACE_BYTES / 2);
-  expect(bytes).toBeLessThanOrEqual(SEMI_SPACE_BYTES);
+  // Growth would double it. Node 24 may borrow a page without growing.
+  expect(bytes).toBeLessThan(SEMI_SPACE_BYTES * 1.5);
 });
 
 it('a size that Node was given wins', async () => {
-  expect(await largestSemiSpace('--max-semi-space-size=16')).toBeGreaterThan(SEMI_SPACE_BYTES);
+  expect(await largestSemiSpace('--max-semi-space-size=16')).toBeGreaterThan(SEMI_SPACE_BYTES * 1.5);
 });
