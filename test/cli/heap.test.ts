@@ -5,6 +5,9 @@ import { SEMI_SPACE_BYTES } from '../../cli/heap.ts';
 
 const built = new URL('../../dist/cli/heap.js', import.meta.url);
 
+/** Past Node 20, V8 may borrow one page without growing the space. */
+const BORROWED_BYTES = process.versions.node.startsWith('20.') ? 0 : 256 * 1024;
+
 /** Garbage that lives just long enough to make V8 grow its young generation. */
 const CHURN = `
   import { setImmediate } from 'node:timers/promises';
@@ -32,8 +35,7 @@ async function largestSemiSpace(...flags) {
 it('the young generation grows to its cap and no further', async () => {
   const bytes = await largestSemiSpace();
   expect(bytes).toBeGreaterThan(SEMI_SPACE_BYTES / 2);
-  // Growth would double it. Node 24 may borrow a page without growing.
-  expect(bytes).toBeLessThan(SEMI_SPACE_BYTES * 1.5);
+  expect(bytes).toBeLessThanOrEqual(SEMI_SPACE_BYTES + BORROWED_BYTES);
 });
 
 it('a size that Node was given wins', async () => {
