@@ -3,7 +3,7 @@ import type { Sidecar } from '../sidecar/sidecar.ts';
 import { collectWhenDue } from './heap.ts';
 import { putRequestsFirst } from './threads.ts';
 
-/** A few seconds of events at the fastest intake, which is before their growth first forces a collection. */
+/** Few enough to be reached before the growth of the events first forces a collection. */
 export const LARGE_STATE_FACTS = 20_000;
 const CHECK_MS = 500;
 
