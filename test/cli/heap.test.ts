@@ -5,8 +5,8 @@ import { SEMI_SPACE_BYTES } from '../../cli/heap.ts';
 
 const built = new URL('../../dist/cli/heap.js', import.meta.url);
 
-/** Past Node 20, V8 may borrow one page without growing the space. */
-const BORROWED_BYTES = process.versions.node.startsWith('20.') ? 0 : 256 * 1024;
+/** Past Node 20, V8 may borrow a few pages. Growth would double the space. */
+const BORROWED_BYTES = process.versions.node.startsWith('20.') ? 0 : SEMI_SPACE_BYTES / 2;
 
 /** Garbage that lives just long enough to make V8 grow its young generation. */
 const CHURN = `
